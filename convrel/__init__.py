@@ -1,0 +1,54 @@
+"""Power-system resource adequacy: exact by convolution, checked by Monte Carlo.
+
+The names exported here are the public interface. Each is imported when it is first used, so
+that an exact assessment never waits for the compiler or the plotting library.
+"""
+
+import importlib
+from typing import Any
+
+from convrel._version import __version__
+
+_PUBLIC = {
+    "model.adjust": ("adjust", "single_node"),
+    "model.areas": ("Agreement", "Tie"),
+    "model.costs": ("CurtailmentShare", "DamageFunction"),
+    "model.errors": ("InputError",),
+    "model.network": ("Branch", "Bus"),
+    "model.series": ("Scenario", "Series"),
+    "model.storage": ("LimitedResource", "Store"),
+    "model.system": ("System",),
+    "model.timeline": ("Timeline",),
+    "model.units": ("Maintenance", "Unit", "UnitStates"),
+    "results.estimate": ("Estimate",),
+    "results.result": ("Result",),
+    "results.assessment": ("Assessment",),
+    "studies.assess": ("assess",),
+    "studies.table": ("outage_table",),
+    "studies.compare": ("compare",),
+    "studies.equivalent": ("equivalent", "reserve_provider"),
+    "studies.simulate": ("simulate",),
+    "studies.distribution": ("distribution",),
+    "studies.crosscheck": ("crosscheck",),
+    "studies.credit": ("credit", "credit_curve"),
+    "studies.capability": ("capability",),
+    "studies.sweep": ("sweep",),
+    "studies.ranking": ("rank_units",),
+    "io.case": ("read_case", "read_files", "build_system"),
+    "io.case_writer": ("write_case",),
+    "io.export": ("write_result", "read_result"),
+    "report.page": ("write_report",),
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'convrel' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"convrel.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

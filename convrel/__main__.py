@@ -1,0 +1,5 @@
+"""``python -m convrel``."""
+
+from convrel.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Exact risk over time, from outage tables."""

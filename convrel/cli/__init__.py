@@ -1,0 +1,1 @@
+"""The command line. Presentation only: each command reads, calls one study and prints."""

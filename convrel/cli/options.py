@@ -1,0 +1,55 @@
+"""Arguments and flags that several commands share, declared once so that they match."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from convrel.io.case import read_case, read_files
+from convrel.model.errors import InputError
+from convrel.model.system import System
+
+Case = Annotated[
+    str | None,
+    typer.Argument(
+        help="A bundled name, a folder, a workbook or a .pras file.", show_default=False
+    ),
+]
+UnitsFile = Annotated[Path | None, typer.Option("--units", help="A units file, in place of CASE.")]
+LoadFile = Annotated[Path | None, typer.Option("--load", help="A load file, in place of CASE.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+Out = Annotated[Path | None, typer.Option(help="Also write a .csv, .json or .xlsx file.")]
+
+PeakMw = Annotated[float | None, typer.Option(help="Scale the load to this peak.")]
+LoadUncertainty = Annotated[
+    float | None, typer.Option(help="Standard deviation of the load forecast, such as 0.02.")
+]
+AssumedMttrH = Annotated[
+    float | None, typer.Option(help="Repair time in hours for components that have none.")
+]
+Rating = Annotated[str | None, typer.Option(help="Branch rating: continuous, long or short.")]
+Stepwise = Annotated[
+    bool | None,
+    typer.Option("--stepwise/--no-stepwise", help="Components change only between steps."),
+]
+By = Annotated[str | None, typer.Option(help="Show risk by hour, day, week, month or year.")]
+WellBeing = Annotated[
+    str | None, typer.Option(help="Reserve criterion: largest-available, largest, 400MW or 10%.")
+]
+StepMw = Annotated[float | None, typer.Option(help="Round capacities to this grid.")]
+
+Seed = Annotated[int | None, typer.Option(help="Seed of the random streams.")]
+Years = Annotated[int | None, typer.Option(help="Years to simulate.")]
+Cov = Annotated[float | None, typer.Option(help="Stop at this coefficient of variation.")]
+TimeLimitS = Annotated[float | None, typer.Option(help="Stop after this many seconds.")]
+Workers = Annotated[int | None, typer.Option(help="Threads to use; all cores by default.")]
+Scheduler = Annotated[str | None, typer.Option(help="Address of a trusted Dask scheduler.")]
+
+
+def open_case(case: str | None, units: Path | None = None, load: Path | None = None) -> System:
+    """The system that CASE names, or that ``--units`` and ``--load`` describe."""
+    if case is not None and units is None and load is None:
+        return read_case(case)
+    if case is None and units is not None and load is not None:
+        return read_files(units=units, load=load)
+    raise InputError("give either CASE, or both --units FILE and --load FILE")

@@ -1,0 +1,141 @@
+"""Results on the terminal: tables on standard output, warnings on standard error."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from convrel.results.estimate import Estimate
+from convrel.results.indices import INDICES
+from convrel.results.result import Indices, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Rich lays out about a thousand rows a second, so longer tables are printed as plain columns.
+_MOST_RICH_ROWS = 400
+_SCOPE_KEYS = ("lolp", "lole", "eens", "lolf", "lold", "lolc")
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that prints names as they are, never as markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def print_error(message: str) -> None:
+    """Say on standard error why the command stopped."""
+    console(stderr=True).print(Text.assemble(("Error: ", "bold red"), message))
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
+    for warning in warnings:
+        console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), warning))
+
+
+def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
+    """Write the result to ``out`` if given, and print it as JSON or as tables."""
+    if out is not None:
+        from convrel.io.export import write_result
+
+        write_result(result, out)
+    print_warnings(result.warnings)
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=1, allow_nan=False))
+        return
+    console().print(result.headline, style="bold")
+    if result.indices:
+        _print_indices(result.indices)
+    for title, scopes in (("Area", result.areas), ("Bus", result.buses)):
+        if scopes:
+            _print_scopes(title, scopes)
+    for name in result.shown:
+        print_frame(result.tables[name], title=name.replace("_", " ").capitalize())
+    for note in result.notes:
+        console().print(note)
+
+
+def print_frame(frame: pd.DataFrame, *, title: str = "") -> None:
+    """Print a DataFrame whole, with numbers to six digits."""
+    rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
+    numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
+    print_rows(list(map(str, frame.columns)), rows, numeric, title=title)
+
+
+def print_rows(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool], *, title: str = ""
+) -> None:
+    """Print rows of text under headers, never cutting a cell short to fit the terminal."""
+    console().print(f"\n{title}" if title else "", style="bold")
+    widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
+    if len(rows) > _MOST_RICH_ROWS:
+        lines = ("  ".join(map(str.rjust, row, widths)) for row in (headers, *rows))
+        print("\n".join(lines))
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header, is_right in zip(headers, right, strict=True):
+        table.add_column(Text(header), justify="right" if is_right else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    wide = console()
+    wide.width = max(wide.width, 2 * sum(widths) + 3 * len(widths))
+    wide.print(table)
+
+
+def _print_indices(indices: Indices) -> None:
+    shown = {key: estimate for key, estimate in indices.items() if estimate.value is not None}
+    columns = {
+        "Index": [INDICES[key].label for key in shown],
+        "Value": [estimate.digits for estimate in shown.values()],
+        "Unit": [estimate.unit for estimate in shown.values()],
+        "95% interval": [_ends(estimate.interval) for estimate in shown.values()],
+        "Bracket": [_ends(estimate.bracket) for estimate in shown.values()],
+        "Meaning": [INDICES[key].meaning for key in shown],
+    }
+    columns = {header: cells for header, cells in columns.items() if any(cells)}
+    if columns:
+        rows = list(zip(*columns.values(), strict=True))
+        print_rows(list(columns), rows, [header == "Value" for header in columns])
+    remarks: dict[str, list[str]] = {}
+    for key, estimate in indices.items():
+        if estimate.note:
+            remark = estimate.note if key in shown else f"not available: {estimate.note}"
+            remarks.setdefault(remark, []).append(INDICES[key].label)
+    if remarks:
+        console().print()
+    for remark, labels in remarks.items():
+        console().print(f"{', '.join(labels)}: {remark}.")
+
+
+def _print_scopes(title: str, scopes: Mapping[str, Indices]) -> None:
+    units = {
+        key: indices[key].unit
+        for key in _SCOPE_KEYS
+        for indices in scopes.values()
+        if key in indices and indices[key].value is not None
+    }
+    headers = [title, *(f"{INDICES[key].label} {unit}".rstrip() for key, unit in units.items())]
+    absent = Estimate(value=None)
+    rows = [
+        [name, *(indices.get(key, absent).digits for key in units)]
+        for name, indices in scopes.items()
+    ]
+    print_rows(headers, rows, [False] + [True] * len(units))
+
+
+def _ends(ends: tuple[float, float] | None) -> str:
+    return f"{ends[0]:.5g} to {ends[1]:.5g}" if ends else ""
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    return "" if value is None else str(value)

@@ -1,0 +1,1 @@
+"""Files to the model, and results to files."""

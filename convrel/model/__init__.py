@@ -1,0 +1,1 @@
+"""Immutable, validated descriptions of a power system. No files and no computing."""

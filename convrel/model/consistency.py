@@ -1,0 +1,167 @@
+"""Checks that the tables of a system fit together."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convrel.model.errors import InputError, check_choice, check_count, check_range, nearest_name
+from convrel.model.limits import MAX_SCENARIO_STEPS, MAX_UNITS, PROBABILITY_SUM_TOLERANCE
+from convrel.model.network import RATINGS
+
+if TYPE_CHECKING:
+    from convrel.model.system import System
+
+SERIES_TABLES = ("load", "supply", "demand", "profiles", "inflows")
+LOCATED_TABLES = ("units", "load", "supply", "demand", "storage", "limited")
+_NAMED_TABLES = ("units", "storage", "limited", "ties", "agreements", "buses", "branches")
+
+
+def check_system(system: System) -> None:
+    """Raise an InputError at the first table that does not fit the others."""
+    check_count("number of units", sum(unit.count for unit in system.units), 0, MAX_UNITS)
+    check_range("load_uncertainty", system.load_uncertainty, 0, 1 / 3)
+    check_choice("rating", system.rating, RATINGS)
+    _check_names(system)
+    _check_series(system)
+    _check_maintenance(system)
+    _check_locations(system)
+    _check_links(system)
+    _check_costs(system)
+
+
+def _rows(system: System, *tables: str) -> Iterator[tuple[str, int, Any]]:
+    for table in tables:
+        for index, row in enumerate(getattr(system, table)):
+            yield table, index, row
+
+
+def _check_reference(
+    kind: str, name: str | None, known: Collection[str], table: str, index: int, field: str
+) -> None:
+    if name is not None and name not in known:
+        message = f"the {table} table names an unknown {kind} {name!r}. {nearest_name(name, known)}"
+        raise InputError(message, table=table, index=index, field=field)
+
+
+def _check_names(system: System) -> None:
+    seen = set()
+    for table, index, row in _rows(system, *_NAMED_TABLES, *SERIES_TABLES, "scenarios"):
+        if (table, row.name) in seen:
+            message = f"the name {row.name!r} appears twice in the {table} table"
+            raise InputError(message, table=table, index=index, field="name")
+        seen.add((table, row.name))
+    if len(set(system.areas)) < len(system.areas):
+        raise InputError("an area is listed twice", table="areas")
+
+
+def _check_series(system: System) -> None:
+    steps, scenarios = system.timeline.steps, len(system.scenarios)
+    check_count("steps times scenarios", steps * scenarios, 1, MAX_SCENARIO_STEPS)
+    total = sum(scenario.probability for scenario in system.scenarios)
+    if abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
+        message = f"the scenario probabilities sum to {total:.8g}; they must sum to 1"
+        raise InputError(message, table="scenarios", field="probability")
+    if not system.load:
+        raise InputError("a system needs a load series", table="load")
+    for table, _, series in _rows(system, *SERIES_TABLES):
+        rows, length = series.values.shape
+        subject = f"{table} series {series.name!r}"
+        if length != steps:
+            message = f"{subject} has {length} steps, but the timeline has {steps}"
+            raise InputError(message, table=table, field=series.name)
+        if rows not in (1, scenarios):
+            message = f"{subject} has {rows} scenarios, but the system has {scenarios}"
+            raise InputError(message, table=table, field=series.name)
+        if table in ("profiles", "inflows") and series.values.min() < 0:
+            step = int(np.argmax((series.values < 0).any(axis=0)))
+            message = f"{subject} is negative at step {step + 1}"
+            raise InputError(message, table=table, index=step, field=series.name)
+    profiles = {series.name for series in system.profiles}
+    for index, unit in enumerate(system.units):
+        _check_reference("profile", unit.profile, profiles, "units", index, "profile")
+    inflows = {series.name for series in system.inflows}
+    for index, store in enumerate(system.storage):
+        _check_reference("inflow", store.inflow, inflows, "storage", index, "inflow")
+
+
+def _check_maintenance(system: System) -> None:
+    names = {unit.name for unit in system.units} if system.maintenance else set()
+    for index, row in enumerate(system.maintenance):
+        _check_reference("unit", row.unit, names, "maintenance", index, "unit")
+        if row.end > system.timeline.steps:
+            raise InputError(
+                f"maintenance of {row.unit!r} ends at step {row.end}, "
+                f"after the last step, {system.timeline.steps}",
+                table="maintenance",
+                index=index,
+                field="end",
+            )
+
+
+def _check_locations(system: System) -> None:
+    bus_areas = {bus.name: bus.area for bus in system.buses}
+    for table, index, row in _rows(system, "buses", *LOCATED_TABLES):
+        bus = None if table == "buses" else row.bus
+        _check_reference("area", row.area, system.areas, table, index, "area")
+        _check_reference("bus", bus, bus_areas, table, index, "bus")
+        field, fault = "area", None
+        if system.branches and bus is None and table in ("units", "storage", "limited"):
+            field, fault = "bus", "is on no bus; a network case needs one"
+        elif bus is not None and row.area not in (None, bus_areas[bus]):
+            fault = f"is in area {row.area!r}, but its bus is in {bus_areas[bus]!r}"
+        elif system.areas and bus is None and row.area is None:
+            fault = f"has no area; the areas are {', '.join(system.areas)}"
+        if fault:
+            message = f"{row.name!r} in the {table} table {fault}"
+            raise InputError(message, table=table, index=index, field=field)
+    loaded = {bus.area for bus in system.buses if bus.peak_load_mw > 0}
+    shared_out = system.areas if system.branches else bus_areas.values()
+    for table, _, series in _rows(system, "load", "supply", "demand"):
+        needs_shares = series.area in shared_out or (system.branches and not system.areas)
+        if needs_shares and series.bus is None and series.area not in loaded:
+            raise InputError(
+                f"{table} series {series.name!r} names no bus, and no bus of its area has a "
+                "peak_load_mw to share it by",
+                table="buses",
+                field="peak_load_mw",
+            )
+
+
+def _check_links(system: System) -> None:
+    kinds = [table for table in ("ties", "agreements", "branches") if getattr(system, table)]
+    if len(kinds) > 1:
+        message = f"a case has {kinds[0]} or {kinds[1]}, not both: each says how areas share"
+        raise InputError(message, table=kinds[1])
+    for index, tie in enumerate(system.ties):
+        for field in ("from_area", "to_area"):
+            _check_reference("area", getattr(tie, field), system.areas, "ties", index, field)
+    for index, agreement in enumerate(system.agreements):
+        for member in agreement.members:
+            _check_reference("area", member, system.areas, "agreements", index, "members")
+    buses = {bus.name for bus in system.buses}
+    for index, branch in enumerate(system.branches):
+        branch.limit_mw(system.rating)
+        for field in ("from_bus", "to_bus"):
+            _check_reference("bus", getattr(branch, field), buses, "branches", index, field)
+
+
+def _check_costs(system: System) -> None:
+    classes = {function.consumer_class for function in system.damage}
+    if len(classes) < len(system.damage):
+        raise InputError("a consumer class has two damage functions", table="damage")
+    for table, index, row in _rows(system, "curtailment", "buses"):
+        _check_reference("class", row.consumer_class, classes, table, index, "consumer_class")
+    totals: dict[float, float] = defaultdict(float)
+    for row in system.curtailment:
+        totals[row.depth_mw] += row.share
+    for depth, total in totals.items():
+        if abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
+            message = f"the shares at a depth of {depth:g} MW sum to {total:.6g}, not to 1"
+            raise InputError(message, table="curtailment", field="share")
+    if len(classes) > 1 and not totals:
+        message = "several damage functions need a curtailment table to say who is cut"
+        raise InputError(message, table="damage")

@@ -1,0 +1,15 @@
+"""The tolerance that defines a loss of load, and the largest inputs that are accepted."""
+
+# Load is lost when available capacity is below net load by more than this.
+LOSS_TOLERANCE_MW = 1e-6
+# A rate given per year is per this many hours, whatever the length of the series.
+HOURS_PER_YEAR = 8760.0
+# Published state probabilities are rounded; a sum this close to 1 is rescaled to it.
+PROBABILITY_SUM_TOLERANCE = 1e-5
+
+MAX_MW = 1e7
+MAX_UNITS = 200_000
+MAX_UNIT_STATES = 2_000
+MAX_STEPS = 2_000_000
+MAX_SCENARIO_STEPS = 10_000_000
+MAX_TABLE_POINTS = 20_000_000

@@ -1,0 +1,54 @@
+"""Time series, and the weighted scenarios that they may differ by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError, check_range
+from convrel.model.limits import MAX_MW
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """One possible course of the series, such as a weather year, with its probability."""
+
+    name: str
+    probability: float
+
+    def __post_init__(self) -> None:
+        check_range("probability", self.probability, 0, 1, owner=f"scenario {self.name!r}")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Series:
+    """A value for each step: MW for load, supply, demand and inflow; per unit for a profile.
+
+    ``values`` is given as one sequence for all scenarios or as one row per scenario, and is
+    kept as a read-only array of shape (1 or scenarios, steps).
+    """
+
+    name: str
+    values: Floats
+    area: str | None = None
+    bus: str | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            values = np.array(self.values, dtype=np.float64, ndmin=2, order="C")
+        except (TypeError, ValueError) as error:
+            message = f"series {self.name!r} must hold numbers, in rows of equal length"
+            raise InputError(message, field=self.name) from error
+        if values.ndim != 2 or values.size == 0:
+            raise InputError(f"series {self.name!r} needs a value for each step", field=self.name)
+        bad = ~(np.abs(values) <= MAX_MW)
+        if bad.any():
+            scenario, step = map(int, np.argwhere(bad)[0])
+            raise InputError(
+                f"series {self.name!r} is {values[scenario, step]:g} at step {step + 1}; "
+                f"it must be a number of at most {MAX_MW:,.0f} in size",
+                index=step,
+                field=self.name,
+            )
+        values.flags.writeable = False
+        object.__setattr__(self, "values", values)

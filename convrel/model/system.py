@@ -1,0 +1,165 @@
+"""The whole description of a power system over a timeline."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from convrel.model.areas import Agreement, Tie
+from convrel.model.arrays import Floats
+from convrel.model.consistency import check_system
+from convrel.model.costs import CurtailmentShare, DamageFunction
+from convrel.model.errors import InputError
+from convrel.model.network import Branch, Bus
+from convrel.model.series import Scenario, Series
+from convrel.model.storage import LimitedResource, Store
+from convrel.model.timeline import Timeline
+from convrel.model.units import Maintenance, Unit, UnitGroup, split_by_maintenance
+
+# The seven-step normal distribution as Billinton and Allan tabulate it, at -3 to +3 sigma.
+_SEVEN_STEPS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class System:
+    """A power system. Derive a changed one with ``dataclasses.replace`` or ``convrel.adjust``.
+
+    Net load is ``load`` less ``supply`` plus ``demand``. Without ``areas`` the system is one
+    node; with them every unit, series and resource names its area, or a bus that does.
+    ``load_uncertainty`` is the standard deviation of the load forecast as a fraction. It scales
+    ``load`` alone, by one factor for all areas and steps. ``stepwise`` lets components change
+    state only between steps. ``rating`` picks the branch rating. ``warnings`` carries what the
+    reader had to say about the data into every result.
+    """
+
+    name: str = "system"
+    timeline: Timeline
+    units: tuple[Unit, ...]
+    load: tuple[Series, ...]
+    supply: tuple[Series, ...] = ()
+    demand: tuple[Series, ...] = ()
+    profiles: tuple[Series, ...] = ()
+    inflows: tuple[Series, ...] = ()
+    scenarios: tuple[Scenario, ...] = (Scenario(name="base", probability=1.0),)
+    maintenance: tuple[Maintenance, ...] = ()
+    storage: tuple[Store, ...] = ()
+    limited: tuple[LimitedResource, ...] = ()
+    areas: tuple[str, ...] = ()
+    ties: tuple[Tie, ...] = ()
+    agreements: tuple[Agreement, ...] = ()
+    buses: tuple[Bus, ...] = ()
+    branches: tuple[Branch, ...] = ()
+    damage: tuple[DamageFunction, ...] = ()
+    curtailment: tuple[CurtailmentShare, ...] = ()
+    load_uncertainty: float = 0.0
+    stepwise: bool = False
+    rating: str = "continuous"
+    currency: str = "$"
+    description: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if str(field.type).startswith("tuple"):
+                rows = getattr(self, field.name)
+                if not isinstance(rows, tuple | list):
+                    raise InputError(
+                        f"{field.name} must be a list or tuple of records; "
+                        "convrel.build_system takes DataFrames and arrays"
+                    )
+                object.__setattr__(self, field.name, tuple(rows))
+        check_system(self)
+        _ = self.unit_groups  # splitting them checks the maintenance counts
+
+    def __repr__(self) -> str:
+        count = sum(unit.count for unit in self.units)
+        return (
+            f"<System {self.name!r}: {count} units, {self.installed_mw:g} MW, "
+            f"peak load {self.peak_mw:g} MW, {self.timeline.steps} steps>"
+        )
+
+    @property
+    def installed_mw(self) -> float:
+        """The total capacity of the units."""
+        return float(sum(unit.capacity_mw * unit.count for unit in self.units))
+
+    @property
+    def peak_mw(self) -> float:
+        """The highest total load in any scenario, before supply, demand and uncertainty."""
+        return float(self.total_mw(self.load).max())
+
+    @property
+    def scenario_weights(self) -> Floats:
+        """The probability of each scenario."""
+        weights = np.array([scenario.probability for scenario in self.scenarios])
+        return weights / float(weights.sum())
+
+    @property
+    def load_levels(self) -> tuple[Floats, Floats]:
+        """The factors on load that forecast uncertainty gives, and their probabilities."""
+        if self.load_uncertainty == 0:
+            return np.ones(1), np.ones(1)
+        return 1 + self.load_uncertainty * np.arange(-3.0, 4.0), _SEVEN_STEPS
+
+    @cached_property
+    def unit_groups(self) -> tuple[UnitGroup, ...]:
+        """The units, with each row split where its members differ in maintenance."""
+        rows = defaultdict(list)
+        for row in self.maintenance:
+            rows[row.unit].append(row)
+        groups = []
+        for unit in self.units:
+            if unit.name in rows:
+                groups += split_by_maintenance(unit, rows[unit.name])
+            elif unit.count:
+                groups.append(UnitGroup(unit, unit.count))
+        return tuple(groups)
+
+    def capacity_factor(self, group: UnitGroup) -> Floats | None:
+        """What profile and maintenance multiply a group's capacity by, or None for nothing.
+
+        The shape is (1 or scenarios, steps).
+        """
+        profile = next((s.values for s in self.profiles if s.name == group.unit.profile), None)
+        if not group.maintenance:
+            return profile
+        factor = np.ones((1, self.timeline.steps)) if profile is None else profile.copy()
+        for start, stop in group.maintenance:
+            factor[:, start:stop] = 0
+        return factor
+
+    def area_of(self, item: Unit | Series | Store | LimitedResource) -> str | None:
+        """The area that an item names, or else that of its bus."""
+        return item.area if item.bus is None else self._bus_areas[item.bus]
+
+    def total_mw(self, series: Iterable[Series], area: str | None = None) -> Floats:
+        """The sum of some series, or of those in one area, with shape (scenarios, steps)."""
+        total = np.zeros((len(self.scenarios), self.timeline.steps))
+        for one in series:
+            if area is None or self.area_of(one) == area:
+                total += one.values
+        return total
+
+    def net_load_mw(self, area: str | None = None, *, load_factor: float = 1.0) -> Floats:
+        """Load less supply plus demand, with shape (scenarios, steps)."""
+        net = self.total_mw(self.load, area)
+        if load_factor != 1:
+            net *= load_factor
+        if self.supply:
+            net -= self.total_mw(self.supply, area)
+        if self.demand:
+            net += self.total_mw(self.demand, area)
+        return net
+
+    def energy_demanded_mwh(self, area: str | None = None) -> float:
+        """The expected energy of load and demand, per year or for a shorter period."""
+        totals = self.total_mw(self.load + self.demand, area).sum(axis=1)
+        return float(self.scenario_weights @ totals) * self.timeline.step_h / self.timeline.years
+
+    @cached_property
+    def _bus_areas(self) -> dict[str, str | None]:
+        return {bus.name: bus.area for bus in self.buses}

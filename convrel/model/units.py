@@ -1,0 +1,234 @@
+"""Generating units, their Markov chains and their maintenance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError, check_count, check_mw, check_range
+from convrel.model.limits import (
+    LOSS_TOLERANCE_MW,
+    MAX_UNIT_STATES,
+    MAX_UNITS,
+    PROBABILITY_SUM_TOLERANCE,
+)
+
+# How far given state probabilities may be from the steady state of the given rates.
+_STEADY_STATE_TOLERANCE = 1e-3
+
+
+class Chain(NamedTuple):
+    """A component as a continuous-time Markov chain in steady state.
+
+    States run from the most capacity to the least, and each has a positive probability.
+    ``rates_per_h[i, j]`` is the rate from state i to state j, with a zero diagonal; it is None
+    where the data give probabilities alone.
+    """
+
+    available_mw: Floats
+    probability: Floats
+    rates_per_h: Floats | None
+
+
+def two_state_chain(capacity_mw: float, forced_outage_rate: float, mttr_h: float | None) -> Chain:
+    """The chain of a component that is up or down; one state if it never changes."""
+    if capacity_mw == 0 or forced_outage_rate in (0, 1):
+        level = 0.0 if forced_outage_rate == 1 else capacity_mw
+        return Chain(np.array([level], dtype=float), np.ones(1), np.zeros((1, 1)))
+    availability = 1 - forced_outage_rate
+    rates = None
+    if mttr_h is not None:
+        rates = np.array([[0, forced_outage_rate / availability], [1, 0]]) / mttr_h
+    return Chain(np.array([capacity_mw, 0.0]), np.array([availability, forced_outage_rate]), rates)
+
+
+def check_outage_data(owner: str, forced_outage_rate: float, mttr_h: float | None) -> None:
+    """Refuse an outage probability outside 0 to 1, or a repair time that is not positive."""
+    check_range("forced_outage_rate", forced_outage_rate, 0, 1, owner=owner)
+    if mttr_h is not None:
+        check_range("mttr_h", mttr_h, above_low=True, owner=owner)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitStates:
+    """The capacity states of a unit that can be derated.
+
+    ``rates_per_h[i][j]`` is the transition rate from state i to state j. Where rates are given
+    their steady state is used, and it must agree with ``probability`` to 0.001.
+    """
+
+    available_mw: tuple[float, ...]
+    probability: tuple[float, ...]
+    rates_per_h: tuple[tuple[float, ...], ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "available_mw", tuple(self.available_mw))
+        object.__setattr__(self, "probability", tuple(self.probability))
+        check_count("number of states", len(self.available_mw), 1, MAX_UNIT_STATES)
+        if len(self.probability) != len(self.available_mw):
+            raise InputError("each state needs one probability", field="probability")
+        for level, probability in zip(self.available_mw, self.probability, strict=True):
+            check_mw("available_mw", level)
+            check_range("probability", probability, 0, 1)
+        if len(set(self.available_mw)) < len(self.available_mw):
+            raise InputError("two states have the same available_mw", field="available_mw")
+        total = sum(self.probability)
+        if abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
+            message = f"the state probabilities sum to {total:.8g}; they must sum to 1"
+            raise InputError(message, field="probability")
+        if self.rates_per_h is not None:
+            object.__setattr__(self, "rates_per_h", tuple(map(tuple, self.rates_per_h)))
+            _ = self.chain  # building it checks the rates
+
+    @cached_property
+    def chain(self) -> Chain:
+        """The states in order of falling capacity, less those that never occur."""
+        levels, given = np.array(self.available_mw, float), np.array(self.probability, float)
+        order = np.argsort(-levels)
+        order = order[given[order] > 0]
+        probability = given[order] / given.sum()
+        if self.rates_per_h is None:
+            return Chain(levels[order], probability, np.zeros((1, 1)) if len(order) == 1 else None)
+        if [len(row) for row in self.rates_per_h] != [len(levels)] * len(levels):
+            raise InputError("rates_per_h must have a row and a column for each state")
+        all_rates = np.array(self.rates_per_h, float)
+        if not np.all(np.isfinite(all_rates) & (all_rates >= 0)):
+            raise InputError("transition rates must be numbers of 0 or more", field="rates_per_h")
+        if all_rates[np.ix_(order, np.flatnonzero(given == 0))].any():
+            raise InputError("a transition leads to a state of probability 0", field="rates_per_h")
+        rates = all_rates[np.ix_(order, order)]
+        np.fill_diagonal(rates, 0)
+        steady = steady_state(rates)
+        worst = int(np.argmax(np.abs(steady - probability)))
+        if abs(steady[worst] - probability[worst]) > _STEADY_STATE_TOLERANCE:
+            raise InputError(
+                f"the transition rates give the {levels[order][worst]:g} MW state a probability "
+                f"of {steady[worst]:.6g}, but {probability[worst]:.6g} is stated",
+                field="rates_per_h",
+            )
+        return Chain(levels[order], steady, rates)
+
+
+def steady_state(rates_per_h: Floats) -> Floats:
+    """Steady-state probabilities, by the subtraction-free reduction of Grassmann et al. (1985)."""
+    rates = rates_per_h.astype(float)
+    disconnected = InputError(
+        "the transition rates must let every state reach every other", field="rates_per_h"
+    )
+    for last in range(len(rates) - 1, 0, -1):
+        leaving = rates[last, :last].sum()
+        if leaving == 0:
+            raise disconnected
+        rates[:last, last] /= leaving
+        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
+    weights = np.ones(len(rates))
+    for state in range(1, len(rates)):
+        weights[state] = weights[:state] @ rates[:state, state]
+    if not weights.all():
+        raise disconnected
+    return weights / float(weights.sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unit:
+    """``count`` identical, independent generating units of ``capacity_mw`` each.
+
+    ``states``, where given, replaces ``forced_outage_rate`` and ``mttr_h``. ``profile`` names a
+    per-unit series that scales the capacity of every state.
+    """
+
+    name: str
+    capacity_mw: float
+    count: int = 1
+    forced_outage_rate: float = 0.0
+    mttr_h: float | None = None
+    states: UnitStates | None = None
+    profile: str | None = None
+    area: str | None = None
+    bus: str | None = None
+
+    def __post_init__(self) -> None:
+        owner = f"unit {self.name!r}"
+        check_mw("capacity_mw", self.capacity_mw, owner=owner)
+        check_count("count", self.count, 0, MAX_UNITS, owner=owner)
+        check_outage_data(owner, self.forced_outage_rate, self.mttr_h)
+        if self.states and max(self.states.available_mw) > self.capacity_mw + LOSS_TOLERANCE_MW:
+            raise InputError(
+                f"{owner}: a state has {max(self.states.available_mw):g} MW available, more than "
+                f"the unit's capacity of {self.capacity_mw:g} MW",
+                field="available_mw",
+            )
+
+    @property
+    def chain(self) -> Chain:
+        """The Markov chain of one unit of the group."""
+        if self.states:
+            return self.states.chain
+        return two_state_chain(self.capacity_mw, self.forced_outage_rate, self.mttr_h)
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether the data say how often the unit changes state, as chronology needs."""
+        if self.states is None and self.mttr_h is not None:
+            return True
+        return self.count == 0 or self.chain.rates_per_h is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Maintenance:
+    """A planned outage from step ``start`` to step ``end``, both inclusive and counted from 1.
+
+    It takes the whole group, or ``count`` of its units; rows with a count take the group's
+    units in turn. A unit's chain runs on during maintenance, so it returns in steady state.
+    """
+
+    unit: str
+    start: int
+    end: int
+    count: int | None = None
+
+    def __post_init__(self) -> None:
+        owner = f"maintenance of {self.unit!r}"
+        check_count("start", self.start, 1, owner=owner)
+        check_count("end", self.end, self.start, owner=owner)
+        if self.count is not None:
+            check_count("count", self.count, 1, owner=owner)
+
+
+class UnitGroup(NamedTuple):
+    """Those units of one row that share a maintenance schedule.
+
+    ``maintenance`` holds half-open ranges of steps, counted from 0.
+    """
+
+    unit: Unit
+    size: int
+    maintenance: tuple[tuple[int, int], ...] = ()
+
+
+def split_by_maintenance(unit: Unit, rows: list[Maintenance]) -> list[UnitGroup]:
+    """Divide a row of identical units into groups that are on maintenance together."""
+    windows: list[list[tuple[int, int]]] = [[] for _ in range(unit.count)]
+    turn = 0
+    for row in sorted(rows, key=lambda row: row.start):
+        window = (row.start - 1, row.end)
+        members = [(turn + offset) % unit.count for offset in range(unit.count)]
+        if row.count is not None:
+            free = [m for m in members if all(stop <= window[0] for _, stop in windows[m])]
+            if len(free) < row.count:
+                raise InputError(
+                    f"maintenance of {unit.name!r} from step {row.start} takes {row.count} units, "
+                    f"but {len(free)} of its {unit.count} are in service then",
+                    table="maintenance",
+                    field="count",
+                )
+            members = free[: row.count]
+            turn = members[-1] + 1
+        for member in members:
+            windows[member].append(window)
+    sizes: dict[tuple[tuple[int, int], ...], int] = {}
+    for schedule in map(tuple, windows):
+        sizes[schedule] = sizes.get(schedule, 0) + 1
+    return [UnitGroup(unit, size, schedule) for schedule, size in sizes.items()]

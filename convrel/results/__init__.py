@@ -1,0 +1,1 @@
+"""Estimates, the definitions of the indices, and the result objects."""

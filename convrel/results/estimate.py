@@ -1,0 +1,86 @@
+"""A number that knows its unit and how far it can be trusted."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+# The normal quantile of a two-sided 95% interval.
+Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """An index with its unit and its standard error, which is 0 where nothing was sampled.
+
+    ``value`` is None where the index cannot be had, and ``note`` then gives the reason.
+    ``interval`` is the 95% confidence interval of a sampled value. ``bracket`` holds the values
+    between which the truth is certain to lie, where capacities were rounded. ``bound`` is
+    ``lower`` or ``upper`` where the value is only a bound on the index.
+    """
+
+    value: float | None
+    std_error: float | None = 0.0
+    unit: str = ""
+    interval: tuple[float, float] | None = None
+    bracket: tuple[float, float] | None = None
+    bound: str | None = None
+    note: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            object.__setattr__(self, "std_error", None)
+        elif self.std_error and self.interval is None:
+            reach = Z_95 * self.std_error
+            object.__setattr__(self, "interval", (self.value - reach, self.value + reach))
+
+    def scaled(self, factor: float, unit: str) -> "Estimate":
+        """The same estimate times a factor of 0 or more, in another unit."""
+
+        def pair(ends: tuple[float, float] | None) -> tuple[float, float] | None:
+            return ends and (ends[0] * factor, ends[1] * factor)
+
+        return Estimate(
+            value=self.value and self.value * factor,
+            std_error=self.std_error and self.std_error * factor,
+            unit=unit,
+            interval=pair(self.interval),
+            bracket=pair(self.bracket),
+            bound=self.bound,
+            note=self.note,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form: value, std_error and unit, then whichever other fields are set."""
+        always = ("value", "std_error", "unit")
+        return {key: item for key, item in vars(self).items() if item is not None or key in always}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Estimate":
+        """The estimate that ``to_dict`` wrote."""
+        fields = {key: tuple(item) if type(item) is list else item for key, item in fields.items()}
+        return cls(**fields)
+
+    @property
+    def digits(self) -> str:
+        """The value as text, to the digits that its standard error supports."""
+        if self.value is None:
+            return "not available"
+        sign = {"lower": "≥ ", "upper": "≤ ", None: ""}[self.bound]
+        if not self.std_error:
+            return f"{sign}{self.value:.7g}"
+        size = math.floor(math.log10(max(abs(self.value), self.std_error)))
+        exponent = 0 if -4 <= size < 7 else size
+        value, error = self.value / 10.0**exponent, self.std_error / 10.0**exponent
+        places = min(1 - math.floor(math.log10(error)), 12)
+        text = " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, error))
+        return f"{sign}({text})e{exponent}" if exponent else sign + text
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return f"{self.digits} ({self.note})" if self.note else self.digits
+        return f"{self.digits} {self.unit}".rstrip()
+
+
+def unavailable(reason: str) -> Estimate:
+    """An index that cannot be had, with the reason."""
+    return Estimate(value=None, note=reason)

@@ -1,0 +1,173 @@
+"""What every command returns: indices, details and tables, in one shape that saves and opens."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from convrel._version import __version__
+from convrel.model.errors import InputError, nearest_name
+from convrel.results.estimate import Estimate
+from convrel.results.indices import INDICES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULT_FORMAT = 1
+Indices = Mapping[str, Estimate]
+
+
+class Tables(Mapping[str, "pd.DataFrame"]):
+    """Named tables. One that is given as a function is built when it is first asked for."""
+
+    _tables: dict[str, pd.DataFrame | Callable[[], pd.DataFrame]]
+
+    def __init__(
+        self, tables: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]] | None = None
+    ) -> None:
+        self._tables = dict(tables._tables if isinstance(tables, Tables) else tables or {})
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        table = self._tables[name]
+        if callable(table):
+            table = self._tables[name] = table()
+        return table
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __or__(self, other: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]]) -> Tables:
+        return Tables(self._tables | Tables(other)._tables)
+
+    def __reduce__(self) -> tuple[type[Tables], tuple[dict[str, pd.DataFrame]]]:
+        return Tables, (dict(self),)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The outcome of a study. Each index is also an attribute, such as ``result.lole``.
+
+    ``details`` holds plain values that the JSON carries at its top level, such as the seed.
+    ``tables`` holds DataFrames with a default index and scalar cells; ``shown`` names those that
+    are printed, the main one first. ``notes`` are sentences on how the result was reached.
+    Subclasses add only properties, so that every result is saved and opened in the same way.
+    """
+
+    kind: ClassVar[str] = "result"
+
+    case: str
+    method: str
+    exact: bool
+    indices: Indices = field(default_factory=dict)
+    areas: Mapping[str, Indices] = field(default_factory=dict)
+    buses: Mapping[str, Indices] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    tables: Tables = field(default_factory=Tables)
+    shown: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    version: str = __version__
+
+    def __getattr__(self, key: str) -> Estimate:
+        if key not in INDICES:
+            raise AttributeError(f"{type(self).__name__} has no attribute {key!r}")
+        if key not in self.indices:
+            raise AttributeError(f"this result has no {key}; it has {', '.join(self.indices)}")
+        return self.indices[key]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of ``tables``, or a clear error."""
+        if name not in self.tables:
+            raise InputError(
+                f"this result has no table {name!r}. {nearest_name(name, self.tables)}"
+            )
+        return self.tables[name]
+
+    @property
+    def headline(self) -> str:
+        """The case, the method and whether the figures are exact."""
+        return f"{self.case}: {self.method}, {'exact' if self.exact else 'not exact'}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per index of the system, then of each area and bus."""
+        import pandas as pd
+
+        scopes = [("system", self.case, self.indices)]
+        scopes += [("area", name, indices) for name, indices in self.areas.items()]
+        scopes += [("bus", name, indices) for name, indices in self.buses.items()]
+        rows = []
+        for scope, name, indices in scopes:
+            for key, one in indices.items():
+                low, high = one.interval or one.bracket or (None, None)
+                figures = (one.value, one.std_error, one.unit, low, high, one.bound, one.note)
+                rows.append((scope, name, key, *figures))
+        columns = "scope name index value std_error unit low high bound note"
+        return pd.DataFrame(rows, columns=columns.split())
+
+    def to_dict(self, *, all_tables: bool = False) -> dict[str, Any]:
+        """The JSON form, with the shown tables or all of them, each as a list of rows."""
+        content: dict[str, Any] = {
+            "format": RESULT_FORMAT,
+            "version": self.version,
+            "kind": self.kind,
+            "case": self.case,
+            "method": self.method,
+            "exact": self.exact,
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "indices": self.indices,
+        }
+        content |= {key: getattr(self, key) for key in ("areas", "buses") if getattr(self, key)}
+        content |= self.details
+        content["shown"] = self.shown
+        names = self.tables if all_tables else self.shown
+        content["tables"] = {name: self.tables[name].to_dict("records") for name in names}
+        return {key: _plain(item) for key, item in content.items()}
+
+    def __repr__(self) -> str:
+        lines = [f"  {INDICES[key].label}: {estimate}" for key, estimate in self.indices.items()]
+        lines += [self.tables[name].to_string(index=False, max_rows=20) for name in self.shown]
+        lines += [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return "\n".join([self.headline, *lines])
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        scopes = {self.case: self.indices, **self.areas} if self.indices or self.areas else {}
+        columns = {
+            name: {INDICES[key].label: str(estimate) for key, estimate in indices.items()}
+            for name, indices in scopes.items()
+        }
+        parts = [f"<p><b>{html.escape(self.headline)}</b></p>"]
+        if columns:
+            parts.append(pd.DataFrame(columns).to_html(na_rep=""))
+        parts += [self.tables[name].to_html(index=False, max_rows=20) for name in self.shown]
+        remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return "".join(parts + [f"<p>{html.escape(remark)}</p>" for remark in remarks])
+
+
+def _plain(item: Any) -> Any:
+    """JSON has no NaN, no infinity and no numpy types."""
+    if isinstance(item, float):
+        return float(item) if math.isfinite(item) else None
+    if isinstance(item, Estimate):
+        return _plain(item.to_dict())
+    if isinstance(item, Mapping):
+        return {str(key): _plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple | np.ndarray):
+        return [_plain(value) for value in item]
+    if isinstance(item, datetime):
+        return item.isoformat()
+    return _plain(item.item()) if isinstance(item, np.generic) else item

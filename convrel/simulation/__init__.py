@@ -1,0 +1,1 @@
+"""Monte Carlo simulation. It never reads an outage table."""

@@ -1,0 +1,1 @@
+"""Our values beside published and independently computed ones: one module per section."""

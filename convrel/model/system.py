@@ -155,6 +155,13 @@ class System:
             net += self.total_mw(self.demand, area)
         return net
 
+    def bus_shares(self, series: Series) -> Floats:
+        """The fraction of a series that falls on each bus: all on its own, or by peak load."""
+        if series.bus is not None:
+            return np.array([bus.name == series.bus for bus in self.buses], dtype=float)
+        peaks = np.array([bus.peak_load_mw * (bus.area == series.area) for bus in self.buses])
+        return peaks / (float(peaks.sum()) or 1.0)
+
     def energy_demanded_mwh(self, area: str | None = None) -> float:
         """The expected energy of load and demand, per year or for a shorter period."""
         totals = self.total_mw(self.load + self.demand, area).sum(axis=1)

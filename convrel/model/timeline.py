@@ -118,5 +118,5 @@ class Timeline:
             anniversaries = starts.astype(np.int64)
             if not self.years.is_integer() or anniversaries[-1] == round(self.hours * 3600):
                 return anniversaries[:-1]
-        days: Ints = np.rint(later[:-1] * self.hours / self.years / 24).astype(np.int64)
-        return days * _SECONDS["day"]
+        days = np.rint(later[:-1] * self.hours / self.years / 24).astype(np.int64)
+        return np.asarray(days * _SECONDS["day"], np.int64)

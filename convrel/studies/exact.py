@@ -1,0 +1,142 @@
+"""Assessment by convolution: the indices, and a plain statement of any approximation."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from convrel.analytical.capacity import Capacity, capacity_of
+from convrel.analytical.totals import Totals, add_node
+from convrel.analytical.wind import WIND_TREATMENTS, with_supply_as_units
+from convrel.convolution.build import APPROXIMATE_METHODS, TableOptions
+from convrel.model.adjust import missing_rates_reason
+from convrel.model.arrays import Floats
+from convrel.model.errors import BeyondExactError, InputError, check_choice
+from convrel.model.system import System
+from convrel.model.well_being import Criterion
+from convrel.results.assessment import Assessment
+from convrel.results.estimate import Estimate, unavailable
+from convrel.results.indices import complete_indices
+from convrel.results.periods import risk_tables
+
+_FREQUENCIES = ("lolf", "healthy_frequency", "marginal_frequency")
+_BRACKETED = ("lole", "lole_daily_peak", "eens")
+_NEEDS_CHRONOLOGY = unavailable("convolution does not follow single interruptions")
+_BOUND_NOTE = "a bound, since too many units change capacity at once to count every entry"
+_DEFAULT_OPTIONS = TableOptions()
+
+
+def assess_exact(
+    system: System,
+    options: TableOptions = _DEFAULT_OPTIONS,
+    *,
+    well_being: str | None = None,
+    wind: str = "chronological",
+) -> Assessment:
+    """The indices and Γ of a single node. Raises BeyondExactError for what it cannot represent."""
+    check_choice("wind", wind, WIND_TREATMENTS)
+    _check_single_node(system)
+    criterion = None if well_being is None else Criterion.parse(well_being)
+    if criterion and wind != "chronological":
+        raise InputError("well-being needs the chronological treatment of wind")
+    totals, capacity = _totals(system, options, criterion, wind, "split")
+    measured = measured_indices(system, totals)
+    if capacity.is_rounded and capacity.method not in APPROXIMATE_METHODS:
+        low, high = (_totals(system, options, None, wind, way)[0] for way in ("down", "up"))
+        measured = with_brackets(measured, system, low, high)
+    approximations = approximations_of(capacity)
+    if wind != "chronological":
+        approximations.append(
+            f"Supply is treated as independent of load ({wind}), for comparison only."
+        )
+    details: dict[str, Any] = {"step_mw": capacity.grid.step_mw}
+    if well_being is not None:
+        details["well_being"] = well_being
+    return Assessment(
+        case=system.name,
+        method=capacity.method,
+        exact=not approximations,
+        indices=complete_indices(system, measured, system.energy_demanded_mwh()),
+        details=details,
+        tables=risk_tables(system, step_totals(totals, measured), {}),
+        warnings=(*system.warnings, *approximations),
+    )
+
+
+def _check_single_node(system: System) -> None:
+    for table, what in (
+        ("storage", "storage carries energy from one step to the next"),
+        ("limited", "time-limited resources carry their use from one step to the next"),
+        ("branches", "the network limits where power can go"),
+        ("areas", "the case has several areas"),
+        ("buses", "the case has load points"),
+    ):
+        if getattr(system, table):
+            raise BeyondExactError(what)
+
+
+def _totals(
+    system: System, options: TableOptions, criterion: Criterion | None, wind: str, rounding: str
+) -> tuple[Totals, Capacity]:
+    totals = Totals()
+    by_largest = criterion is not None and criterion.kind == "largest-available"
+    nodes = [(system, 1.0)] if wind == "chronological" else with_supply_as_units(system, wind)
+    for node, probability in nodes:
+        capacity = capacity_of(node, options, by_largest=by_largest, rounding=rounding)
+        add_node(totals, node, capacity, criterion, probability)
+    return totals, capacity
+
+
+def approximations_of(capacity: Capacity) -> list[str]:
+    """A sentence for each way in which a capacity model is not exact."""
+    found = []
+    if capacity.method in APPROXIMATE_METHODS:
+        found.append(f"The {capacity.method} series is an approximation, and is poor in the tail.")
+    elif capacity.grid.rounding:
+        found.append(f"Capacities are rounded to a {capacity.grid.step_mw:g} MW grid.")
+    if capacity.parts.pooled:
+        found.append("Units that fail and vary by step are rounded to a grid at each step.")
+    if capacity.truncation:
+        found.append(f"Outages rarer than {capacity.truncation:g} are left out, so risk is low.")
+    return found
+
+
+def measured_indices(system: System, totals: Totals) -> dict[str, Estimate]:
+    """The sums of the steps per year, with what cannot be had marked so."""
+    years = system.timeline.years
+    no_frequency = missing_rates_reason(system)
+    if system.stepwise:
+        no_frequency = "units change only between steps, and convolution counts every change"
+    measured = {}
+    for key, steps in totals.steps.items():
+        if key in _FREQUENCIES and no_frequency:
+            measured[key] = unavailable(no_frequency)
+        elif key in _FREQUENCIES and totals.frequencies_are_bounds:
+            value = float(steps.sum()) / years
+            measured[key] = Estimate(value=value, bound="lower", note=_BOUND_NOTE)
+        else:
+            measured[key] = Estimate(value=float(steps.sum()) / years)
+    if system.timeline.step_h > 24:
+        measured["lole_daily_peak"] = unavailable("the steps are longer than a day")
+    return measured | {"lol_days": _NEEDS_CHRONOLOGY, "lolc": _NEEDS_CHRONOLOGY}
+
+
+def with_brackets(
+    measured: dict[str, Estimate], system: System, low: Totals, high: Totals
+) -> dict[str, Estimate]:
+    """The indices, with the values from rounding every outage down and up."""
+    bracketed = dict(measured)
+    for key in _BRACKETED:
+        if measured[key].value is not None:
+            least, most = (float(np.sum(t.steps[key])) / system.timeline.years for t in (low, high))
+            bracketed[key] = replace(measured[key], bracket=(least, most))
+    return bracketed
+
+
+def step_totals(totals: Totals, measured: dict[str, Estimate]) -> dict[str, Floats]:
+    """The totals that are by step and can be had."""
+    return {
+        key: steps
+        for key, steps in totals.steps.items()
+        if key != "lole_daily_peak" and measured[key].value is not None
+    }

@@ -1,0 +1,127 @@
+"""Where work runs: in this thread, in a pool of threads, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from convrel.model.errors import InputError, check_count
+
+_MAX_WORKERS = 1024
+CONNECT_TIMEOUT_S = 10.0
+
+
+def check_workers(workers: int | None, executor: object, scheduler: str | None) -> None:
+    """Refuse a bad way of saying where to run, or more than one."""
+    choices = {"workers": workers, "executor": executor, "scheduler": scheduler}
+    given = [name for name, choice in choices.items() if choice is not None]
+    if len(given) > 1:
+        raise InputError(f"give {given[0]} or {given[1]}, not both: each says where to run")
+    if workers is not None:
+        check_count("workers", workers, 1, _MAX_WORKERS)
+    if executor is not None and not (isinstance(executor, Executor) or _is_client(executor)):
+        raise InputError("executor must be a concurrent.futures.Executor or a Dask client")
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler is {scheduler!r}; it must be an address, tcp://HOST:PORT")
+
+
+@contextmanager
+def open_executor(
+    *, workers: int | None = None, executor: Any = None, scheduler: str | None = None
+) -> Iterator[Executor | None]:
+    """An executor for the options, or None where the work should run in this thread.
+
+    What is opened here is closed here. The caller's own executor or Dask client is left open.
+    """
+    check_workers(workers, executor, scheduler)
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield _Cluster(client)
+    elif executor is not None:
+        # What Client.get_executor() returns keeps its client here.
+        client = getattr(executor, "_client", executor)
+        yield _Cluster(client) if _is_client(client) else executor
+    elif (threads := workers or _cores()) == 1:
+        yield None
+    else:
+        pool = ThreadPoolExecutor(threads, thread_name_prefix="convrel")
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def shared(executor: Executor | None, value: Any) -> Any:
+    """What to submit in place of a large argument, so that a cluster is sent it only once."""
+    return executor.share(value) if isinstance(executor, _Cluster) else value
+
+
+def worker_count(executor: Executor) -> int:
+    """How many tasks the executor runs at once."""
+    if isinstance(executor, _Cluster):
+        return executor.threads()
+    return int(getattr(executor, "_max_workers", _cores()))
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _is_client(candidate: object) -> bool:
+    return hasattr(candidate, "get_executor") and hasattr(candidate, "nthreads")
+
+
+class _Parcel:
+    """Keeps Dask from looking inside a value for tasks, or taking it apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __call__(self) -> Any:
+        return self.value
+
+
+class _Cluster(Executor):
+    """A Dask client as an executor."""
+
+    def __init__(self, client: Any) -> None:
+        self._dask = client
+        self._executor = client.get_executor(pure=False)
+        try:
+            client.wait_for_workers(1, timeout=CONNECT_TIMEOUT_S)
+        except TimeoutError as error:
+            address = client.scheduler.address
+            message = f"the scheduler at {address} has no workers; start one with `dask worker`"
+            raise InputError(message, field="scheduler") from error
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = self._executor.submit(function, *args, **kwargs)
+        return future
+
+    def share(self, value: Any) -> Any:
+        # A task, unlike scattered data, is made again if the worker that holds it is lost.
+        return self._dask.submit(_Parcel(value), pure=False)
+
+    def threads(self) -> int:
+        return max(int(sum(self._dask.nthreads().values())), 1)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        message = "a scheduler needs Dask, which is an extra: pip install 'convrel[dask]'"
+        raise InputError(message, field="scheduler") from error
+    try:
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address!r}. Check that `dask scheduler` is "
+            "running there, and that the address has the form tcp://HOST:PORT",
+            field="scheduler",
+        ) from error

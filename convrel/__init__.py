@@ -30,14 +30,8 @@ _PUBLIC = {
     "studies.simulate": ("simulate",),
     "studies.distribution": ("distribution",),
     "studies.crosscheck": ("crosscheck",),
-    "studies.credit": ("credit", "credit_curve"),
-    "studies.capability": ("capability",),
-    "studies.sweep": ("sweep",),
-    "studies.ranking": ("rank_units",),
     "io.case": ("read_case", "read_files", "build_system"),
-    "io.case_writer": ("write_case",),
     "io.export": ("write_result", "read_result"),
-    "report.page": ("write_report",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = ["__version__", *_HOMES]

@@ -19,13 +19,9 @@ _COMMANDS = (
     "simulate",
     "distribution",
     "crosscheck",
-    "credit",
-    "screen",
-    "report",
     "cases",
     "init",
     "check",
-    "convert",
 )
 
 
@@ -50,11 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_options)
     for name in arguments[:1] if arguments and arguments[0] in _COMMANDS else _COMMANDS:
-        command = importlib.import_module(f"convrel.cli.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
+        app.command(name)(importlib.import_module(f"convrel.cli.{name}").command)
     try:
         app(arguments, prog_name="convrel")
     except InputError as error:

@@ -6,19 +6,21 @@ from typing import Annotated
 import typer
 
 from convrel.io.case import read_case, read_files
+from convrel.io.export import check_destination
 from convrel.model.errors import InputError
 from convrel.model.system import System
 
 Case = Annotated[
     str | None,
-    typer.Argument(
-        help="A bundled name, a folder, a workbook or a .pras file.", show_default=False
-    ),
+    typer.Argument(help="A bundled name, a folder or a workbook.", show_default=False),
 ]
 UnitsFile = Annotated[Path | None, typer.Option("--units", help="A units file, in place of CASE.")]
 LoadFile = Annotated[Path | None, typer.Option("--load", help="A load file, in place of CASE.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
-Out = Annotated[Path | None, typer.Option(help="Also write a .csv, .json or .xlsx file.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(callback=check_destination, help="Also write a .csv, .json or .xlsx file."),
+]
 
 PeakMw = Annotated[float | None, typer.Option(help="Scale the load to this peak.")]
 LoadUncertainty = Annotated[
@@ -37,6 +39,11 @@ WellBeing = Annotated[
     str | None, typer.Option(help="Reserve criterion: largest-available, largest, 400MW or 10%.")
 ]
 StepMw = Annotated[float | None, typer.Option(help="Round capacities to this grid.")]
+TableMethod = Annotated[
+    str | None,
+    typer.Option(help="recursive, fft, gram-charlier or edgeworth; the fastest exact by default."),
+]
+Truncation = Annotated[float, typer.Option(help="Leave out outages rarer than this probability.")]
 
 Seed = Annotated[int | None, typer.Option(help="Seed of the random streams.")]
 Years = Annotated[int | None, typer.Option(help="Years to simulate.")]

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from convrel.io.export import write_result
 from convrel.results.estimate import Estimate
 from convrel.results.indices import INDICES
 from convrel.results.result import Indices, Result
@@ -44,8 +45,6 @@ def print_warnings(warnings: Iterable[str]) -> None:
 def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
     """Write the result to ``out`` if given, and print it as JSON or as tables."""
     if out is not None:
-        from convrel.io.export import write_result
-
         write_result(result, out)
     print_warnings(result.warnings)
     if as_json:

@@ -80,3 +80,15 @@ def build_table(fleet: Fleet, grid: Grid, method: str, *, every_state: bool = Fa
     if method == "fft":
         return table_by_fft(fleet, grid, every_state=every_state)
     return table_by_cumulants(fleet, grid.step_mw, edgeworth=method == "edgeworth")
+
+
+def table_caveats(method: str, grid: Grid, truncation: float) -> list[str]:
+    """A sentence for each way in which a table built like this is not exact."""
+    found = []
+    if method in APPROXIMATE_METHODS:
+        found.append(f"The {method} series is an approximation, and is poor in the tail.")
+    elif grid.rounding:
+        found.append(f"Capacities are rounded to a {grid.step_mw:g} MW grid.")
+    if truncation:
+        found.append(f"Outages rarer than {truncation:g} are left out, so risk is understated.")
+    return found

@@ -8,7 +8,7 @@ import numpy as np
 from convrel.analytical.capacity import Capacity, capacity_of
 from convrel.analytical.totals import Totals, add_node
 from convrel.analytical.wind import WIND_TREATMENTS, with_supply_as_units
-from convrel.convolution.build import APPROXIMATE_METHODS, TableOptions
+from convrel.convolution.build import APPROXIMATE_METHODS, TableOptions, table_caveats
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.arrays import Floats
 from convrel.model.errors import BeyondExactError, InputError, check_choice
@@ -89,15 +89,9 @@ def _totals(
 
 def approximations_of(capacity: Capacity) -> list[str]:
     """A sentence for each way in which a capacity model is not exact."""
-    found = []
-    if capacity.method in APPROXIMATE_METHODS:
-        found.append(f"The {capacity.method} series is an approximation, and is poor in the tail.")
-    elif capacity.grid.rounding:
-        found.append(f"Capacities are rounded to a {capacity.grid.step_mw:g} MW grid.")
+    found = table_caveats(capacity.method, capacity.grid, capacity.truncation)
     if capacity.parts.pooled:
         found.append("Units that fail and vary by step are rounded to a grid at each step.")
-    if capacity.truncation:
-        found.append(f"Outages rarer than {capacity.truncation:g} are left out, so risk is low.")
     return found
 
 

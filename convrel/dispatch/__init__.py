@@ -1,1 +1,0 @@
-"""Given a state of the system: how much load is lost, and where."""

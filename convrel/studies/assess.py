@@ -1,0 +1,83 @@
+"""The main job: assess a case exactly where that can be done, and otherwise by simulation."""
+
+from dataclasses import replace
+
+from convrel.convolution.build import TableOptions
+from convrel.model.adjust import adjust
+from convrel.model.errors import BeyondExactError, InputError, check_choice
+from convrel.model.system import System
+from convrel.model.timeline import PERIODS
+from convrel.results.assessment import Assessment
+from convrel.studies.exact import assess_exact
+
+
+def assess(
+    system: System,
+    *,
+    method: str | None = None,
+    step_mw: float | None = None,
+    truncation: float = 0.0,
+    wind: str = "chronological",
+    well_being: str | None = None,
+    by: str | None = None,
+    peak_mw: float | None = None,
+    load_uncertainty: float | None = None,
+    assumed_mttr_h: float | None = None,
+    seed: int | None = None,
+) -> Assessment:
+    """The risk indices of a system, and when the risk falls.
+
+    ``method`` is ``recursive``, ``fft``, ``gram-charlier`` or ``edgeworth``; by default the
+    fastest exact one. ``step_mw`` rounds outages to a grid, and ``truncation`` drops those rarer
+    than a probability. ``wind`` is ``chronological``, ``one-by-one`` or ``aggregated``.
+    ``well_being`` names a reserve criterion, and ``by`` the period whose table is printed.
+    ``seed`` is used only if the case has to be simulated.
+    """
+    options = TableOptions(method=method, step_mw=step_mw, truncation=truncation)
+    if by is not None:
+        check_choice("by", by, PERIODS)
+    system = adjust(
+        system, peak_mw=peak_mw, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h
+    )
+    try:
+        result = _by_convolution(system, options, well_being, wind)
+    except BeyondExactError as beyond:
+        if options != TableOptions() or wind != "chronological":
+            raise InputError(
+                f"the case must be simulated, because {beyond}; "
+                "leave out method, step_mw, truncation and wind, which apply to convolution"
+            ) from beyond
+        result = _by_simulation(system, str(beyond), well_being, seed)
+    if by is None:
+        return result
+    shown = [name for name in (f"by_{by}", f"areas_by_{by}") if name in result.tables]
+    return replace(result, shown=(*shown, *result.shown))
+
+
+def _by_convolution(
+    system: System, options: TableOptions, well_being: str | None, wind: str
+) -> Assessment:
+    if not (system.areas or system.buses) or system.branches or system.storage or system.limited:
+        return assess_exact(system, options, well_being=well_being, wind=wind)
+    if well_being is not None or wind != "chronological":
+        raise InputError("well-being and the other treatments of wind are for a single node")
+    from convrel.studies.areas import assess_areas
+
+    return assess_areas(system, options)
+
+
+def _by_simulation(
+    system: System, reason: str, well_being: str | None, seed: int | None
+) -> Assessment:
+    from convrel.studies.simulate import simulate
+
+    try:
+        result = simulate(system, well_being=well_being, seed=seed)
+    except InputError as error:
+        raise InputError(f"convolution does not apply, because {reason}; and {error}") from error
+    warning = f"The case was simulated, because {reason}."
+    return replace(
+        result,
+        details={**result.details, "fallback_reason": reason},
+        warnings=(*result.warnings, warning),
+    )

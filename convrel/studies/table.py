@@ -1,0 +1,86 @@
+"""The capacity outage table of a case."""
+
+import numpy as np
+
+from convrel.convolution.build import (
+    TableOptions,
+    build_table,
+    choose_grid,
+    fastest_method,
+    table_caveats,
+)
+from convrel.convolution.duals import frequency_of
+from convrel.convolution.fleet import fleet_of
+from convrel.convolution.table import OutageTable
+from convrel.model.adjust import adjust, missing_rates_reason, single_node
+from convrel.model.arrays import Floats
+from convrel.model.errors import check_count
+from convrel.model.limits import HOURS_PER_YEAR
+from convrel.model.system import System
+from convrel.results.result import Result, Tables
+
+
+def outage_table(
+    system: System,
+    *,
+    method: str | None = None,
+    step_mw: float | None = None,
+    truncation: float = 0.0,
+    area: str | None = None,
+    step: int | None = None,
+    assumed_mttr_h: float | None = None,
+) -> Result:
+    """The states of the units of a system or of one area, in the result's table ``outages``.
+
+    Units are at full capacity, unless ``step`` (from 1) picks the profiles and maintenance of
+    one step of the first scenario. The other options are those of ``assess``.
+    """
+    import pandas as pd
+
+    options = TableOptions(method=method, step_mw=step_mw, truncation=truncation)
+    node = single_node(adjust(system, assumed_mttr_h=assumed_mttr_h), area)
+    warnings = list(system.warnings if assumed_mttr_h is None else node.warnings)
+    factors = None
+    if step is not None:
+        check_count("step", step, 1, node.timeline.steps)
+        series = map(node.capacity_factor, node.unit_groups)
+        factors = [1.0 if factor is None else float(factor[0, step - 1]) for factor in series]
+    elif node.maintenance or any(unit.profile for unit in node.units):
+        warnings.append("The table is without profiles and maintenance; give a step to apply them.")
+    if node.storage or node.limited:
+        warnings.append("The table holds units alone, not storage or time-limited resources.")
+    fleet = fleet_of(node.unit_groups, factors)
+    grid = choose_grid([fleet], fleet.span_mw(), options.step_mw)
+    method = options.method or fastest_method(fleet, grid)
+    table = build_table(fleet, grid, method, every_state=True)
+    columns = _columns(table.truncated(truncation) if truncation else table, node.installed_mw)
+    if reason := missing_rates_reason(node):
+        columns = {name: column for name, column in columns.items() if "frequency" not in name}
+        warnings.append(f"Frequencies are not available: {reason}.")
+    caveats = table_caveats(method, grid, truncation)
+    return Result(
+        case=system.name,
+        method=method,
+        exact=not caveats,
+        details={"step_mw": grid.step_mw, "installed_mw": node.installed_mw},
+        tables=Tables({"outages": pd.DataFrame(columns)}),
+        shown=("outages",),
+        notes=("Cumulative figures are for this outage or more.",),
+        warnings=(*warnings, *caveats),
+    )
+
+
+def _columns(table: OutageTable, installed_mw: float) -> dict[str, Floats]:
+    occurs = table.weights.real > 0
+    available = table.available_mw[occurs].round(9)
+    weights, tail = table.weights[occurs], table.tail[:-1][occurs]
+    crossings = np.maximum(frequency_of(tail), 0) * HOURS_PER_YEAR
+    crossings[0] = 0  # the set of all states is never entered
+    return {
+        "outage_mw": (installed_mw - available).round(9),
+        "available_mw": available,
+        "probability": weights.real,
+        "cumulative_probability": np.minimum(tail.real, 1),
+        "incremental_frequency_per_yr": frequency_of(weights) * HOURS_PER_YEAR,
+        "cumulative_frequency_per_yr": crossings,
+    }

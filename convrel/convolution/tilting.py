@@ -1,4 +1,4 @@
-"""Exponential tilting: each outage x is made exp(θx) times as likely, to bring a tail to the fore."""
+"""Exponential tilting: an outage x is made exp(θx) times as likely, to bring a tail forward."""
 
 import math
 from typing import NamedTuple

@@ -41,12 +41,12 @@ class Timeline:
         """The length of the whole timeline."""
         return self.steps * self.step_h
 
-    @property
+    @cached_property
     def is_annual(self) -> bool:
         """Whether indices are means per year, as opposed to totals for a shorter period."""
         return round(self.hours, 6) >= _SHORTEST_YEAR_H
 
-    @property
+    @cached_property
     def years(self) -> float:
         """What a total is divided by: 8736 to 8784 hours are one year, a shorter period is 1."""
         if not self.is_annual:

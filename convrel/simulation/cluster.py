@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -38,12 +38,14 @@ def open_executor(
     """
     check_workers(workers, executor, scheduler)
     if scheduler is not None:
-        with _connect(scheduler) as client:
-            yield _Cluster(client)
+        with _connect(scheduler) as client, _on_cluster(client) as remote:
+            yield remote
+    # What Client.get_executor() returns keeps its client under this name.
+    elif _is_client(client := getattr(executor, "_client", executor)):
+        with _on_cluster(client) as remote:
+            yield remote
     elif executor is not None:
-        # What Client.get_executor() returns keeps its client here.
-        client = getattr(executor, "_client", executor)
-        yield _Cluster(client) if _is_client(client) else executor
+        yield executor
     elif (threads := workers or _cores()) == 1:
         yield None
     else:
@@ -109,6 +111,21 @@ class _Cluster(Executor):
 
     def threads(self) -> int:
         return max(int(sum(self._dask.nthreads().values())), 1)
+
+
+@contextmanager
+def _on_cluster(client: Any) -> Iterator[Executor]:
+    from distributed import KilledWorker
+
+    address = client.scheduler.address
+    try:
+        yield _Cluster(client)
+    except (CancelledError, KilledWorker) as error:
+        raise InputError(
+            f"the cluster at {address} dropped the run: its scheduler stopped, or its workers "
+            "kept failing. Read its logs; a run with a checkpoint resumes where it was",
+            field="scheduler",
+        ) from error
 
 
 def _connect(address: str) -> Any:

@@ -65,6 +65,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_answer(scheduler, tmp_path
             worker.wait()
 
 
+def test_a_run_that_loses_its_scheduler_says_so_and_resumes(scheduler, tmp_path):
+    scheduler.scale(1)
+    options = {"seed": 3, "samples": 50_000, "checkpoint": tmp_path / "run.npz"}
+    remote = {"scheduler": scheduler.scheduler_address, "progress": lambda _: scheduler.close()}
+    with pytest.raises(InputError, match="dropped the run"):
+        run(Coin(pause_s=0.02), RunOptions(**options, **remote))
+    resumed = run(Coin(interrupt_at=0), RunOptions(**options))
+    assert outcome(resumed) == outcome(run(Coin(), RunOptions(seed=3, samples=50_000)))
+
+
 def test_a_scheduler_without_workers_is_an_error(scheduler, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 2.0)
     with pytest.raises(InputError, match="has no workers"):

@@ -1,0 +1,297 @@
+"""When the rows of a series are: from stamps, calendar columns or a counter, checked for gaps."""
+
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from convrel.io.dates import DAY_S, clock_of, day_number, is_date, month_number, read_stamps
+from convrel.io.headers import key_of, match
+from convrel.io.numbers import read_numbers
+from convrel.io.schema import AXIS_COLUMNS
+from convrel.io.source import Reading
+from convrel.io.table import Table
+from convrel.model.arrays import Ints
+
+_HOUR_S = 3600
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+# Summer time, and the winter between, each last more than the first and less than the second.
+_SEASON_S = (90 * DAY_S, 270 * DAY_S)
+Roles = dict[str, int]
+
+
+class Axis(NamedTuple):
+    """The start and step of a series, each None where its table does not say."""
+
+    start: datetime | None = None
+    step_h: float | None = None
+
+
+def find_roles(table: Table) -> Roles:
+    """Which columns say when a row is, by the names of ``AXIS_COLUMNS``."""
+    mapping = table.source.columns
+    roles = {
+        c.name: table.find_one(str(mapping[c.name])) for c in AXIS_COLUMNS if c.name in mapping
+    }
+    named = {
+        column
+        for headers in mapping.values()
+        for header in ([headers] if isinstance(headers, str) else headers)
+        if "*" not in header
+        for column in table.find(header)
+    }
+    named |= {table.find_one(header) for header in table.source.where}
+    free = [column for column in table.usable() if column not in named]
+    for role in AXIS_COLUMNS:
+        ranked = [(m.rank, i) for i in free if (m := match(table.headers[i], role))]
+        # A lone letter counts rows only at the left edge; further in, it may name an area.
+        ranked = [
+            (rank, i) for rank, i in ranked if i == 0 or len(table.headers[i]) > 2 or rank < 3
+        ]
+        if ranked:
+            roles.setdefault(role.name, min(ranked)[1])
+    free = [column for column in free if column not in roles.values()]
+    dated = [column for column in free if is_date(table.columns[column][0])]
+    if "day" in roles and is_date(table.columns[roles["day"]][0]):
+        roles.setdefault("date", roles.pop("day"))
+    elif dated and not {"time", "date"} & roles.keys():
+        roles["time"] = dated[0]
+    if len(free) > 1 and free[0] == 0 and _is_counter(table):
+        roles.setdefault("step", 0)
+    if "step" in roles and is_date(table.columns[roles["step"]][0]):
+        roles.setdefault("time", roles.pop("step"))
+    return roles
+
+
+def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1) -> Axis:
+    """Check that the rows follow one another. ``per_row`` steps make a row that is a whole day."""
+    days, dated = _days(table, roles, reading)
+    if days is None:
+        _check_counters(table, roles, reading)
+        return Axis(None, 24 / per_row if per_row > 1 else _clock_step(table, roles, reading))
+    column = next(roles[role] for role in ("date", "time", "day") if role in roles)
+    local, offsets, ending = days
+    if per_row == 1 and (within := _within_day(table, roles, column, reading)):
+        local, ending = local // DAY_S * DAY_S + within[0], within[1]
+    if len(local) == 1:
+        return Axis(_moment(local[0]) if dated else None, 24 / per_row if per_row > 1 else None)
+    step = DAY_S if per_row > 1 else _usual_step(local - offsets)
+    _check_steps(table, column, local, np.diff(local - offsets), step, reading)
+    if ending is None:
+        whole_days = local[0] % DAY_S == step and local[-1] % DAY_S == 0
+        ending = step < DAY_S and (whole_days or "end" in key_of(table.headers[column]))
+    if table.source.stamps:
+        ending = table.source.stamps == "ending"
+    start = _moment(local[0] - step * bool(ending)) if dated else None
+    return Axis(start, step / per_row / _HOUR_S)
+
+
+def whole_numbers(table: Table, column: int, reading: Reading) -> Ints:
+    """A column of a calendar, in which a month may have its name."""
+    cells = table.columns[column]
+    if month_number(cells[0]):
+        values = np.array([month_number(cell) or np.nan for cell in cells], dtype=float)
+    else:
+        values = read_numbers(table, column, reading)
+    bad = ~((values == np.rint(values)) & (np.abs(values) < 1e12))
+    if bad.any():
+        row = int(np.argmax(bad))
+        cause = f"{cells[row]!r} is not a whole number" if cells[row] else "the cell is empty"
+        raise table.error(cause, row, column)
+    return values.astype(np.int64)
+
+
+def _is_counter(table: Table) -> bool:
+    cells = table.columns[0]
+    if cells[0] not in ("0", "1") or (key_of(table.headers[0]) and len(cells) < 24):
+        return False
+    return cells[:24] == [str(int(cells[0]) + row) for row in range(min(len(cells), 24))]
+
+
+def _moment(seconds: int) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=int(seconds))
+
+
+def _is_clock(cell: str) -> bool:
+    return not cell.isdigit() and clock_of(cell) is not None
+
+
+def _counts_steps(table: Table, column: int) -> bool:
+    first = table.columns[column][0]
+    return _is_clock(first) or (first.replace(".", "", 1).isdigit() and float(first) < 10_000)
+
+
+def _days(
+    table: Table, roles: Roles, reading: Reading
+) -> tuple[tuple[Ints, Ints, bool | None] | None, bool]:
+    """Local seconds, UTC offsets and whether stamps end their step; and whether years are real."""
+    stamped = [roles[r] for r in ("time", "date") if r in roles]
+    stamped = [column for column in stamped if not _counts_steps(table, column)]
+    if stamped:
+        stamps = read_stamps(table, stamped[:1], in_sequence=True)[0]
+        roles["date"] = stamped[0]
+        ending = True if np.any(stamps.seconds == DAY_S) else None
+        return (stamps.local, stamps.offsets, ending), True
+    if not {"month", "day"} <= roles.keys():
+        return None, False
+    months, days = (whole_numbers(table, roles[role], reading) for role in ("month", "day"))
+    if "year" in roles:
+        years = whole_numbers(table, roles["year"], reading)
+    else:
+        is_leap = np.any((months == 2) & (days == 29))
+        years = 2001 - is_leap + np.cumsum(np.diff(months, prepend=months[0]) == -11)
+    dates = list(zip(years.tolist(), months.tolist(), days.tolist(), strict=True))
+    known = {date: day_number(*date) for date in set(dates)}
+    numbers = [known[date] for date in dates]
+    if None in numbers:
+        raise table.error("there is no such date", numbers.index(None), roles["day"])
+    local = np.array(numbers, np.int64) * DAY_S
+    return (local, np.zeros_like(local), None), "year" in roles and years[0] > 1000
+
+
+def _within_day(
+    table: Table, roles: Roles, date_column: int, reading: Reading
+) -> tuple[Ints, bool | None] | None:
+    """Seconds into the day from a column of their own, and whether they end their step."""
+    role = next(
+        (r for r in ("time", "hour", "period") if roles.get(r, date_column) != date_column), ""
+    )
+    if not role or any(
+        ":" in cell for cell in table.columns[date_column][:2] if "00:00" not in cell
+    ):
+        return None
+    column = roles[role]
+    says_ending = "end" in key_of(table.headers[column]) or None
+    if _is_clock(table.columns[column][0]):
+        seconds = _clock_seconds(table, column)
+        return seconds, True if np.any(seconds == DAY_S) else says_ending
+    numbers = whole_numbers(table, column, reading)
+    if numbers.max() > 300 or (role == "hour" and numbers.max() > 25):
+        numbers = (numbers - min(numbers[0], 1)) % 24 + 1
+    from_one = int(numbers.min() > 0)
+    if "minute" in roles:
+        minutes = whole_numbers(table, roles["minute"], reading)
+        return (numbers - (numbers.max() == 24)) * _HOUR_S + minutes * 60, None
+    if role == "hour" and "period" in roles:
+        parts = whole_numbers(table, roles["period"], reading)
+        if 1 < parts.max() <= 12:
+            return (numbers - from_one) * _HOUR_S + (parts - 1) * _HOUR_S // parts.max(), False
+    day_ends = numbers[:-1][np.diff(numbers) < 0]
+    per_day = int(np.median(day_ends) if len(day_ends) else numbers.max()) + 1 - from_one
+    hourly = role == "hour" or 22 < per_day < 26 or (per_day < 24 and not len(day_ends))
+    step = _HOUR_S if hourly else DAY_S // max(per_day, 1)
+    return (numbers - from_one) * step, False
+
+
+def _clock_seconds(table: Table, column: int) -> Ints:
+    cells = table.columns[column]
+    clocks = {cell: clock_of(cell) for cell in set(cells)}
+    seconds = [clock[0] if (clock := clocks[cell]) else -1 for cell in cells]
+    if -1 in seconds:
+        row = seconds.index(-1)
+        raise table.error(f"{cells[row]!r} is not a time of day", row, column)
+    return np.array(seconds, np.int64)
+
+
+def _clock_step(table: Table, roles: Roles, reading: Reading) -> float | None:
+    """The step of rows that have a time of day, or decimal hours, but no date."""
+    for column in (roles[role] for role in ("time", "hour") if role in roles):
+        if len(table.rows) > 1 and _is_clock(table.columns[column][0]):
+            seconds = _clock_seconds(table, column)
+            gaps = np.diff(seconds) % DAY_S
+        elif _is_fractional(table, column):
+            seconds = np.rint(np.nan_to_num(read_numbers(table, column, reading)) * 60) * 60
+            gaps = np.diff(seconds.astype(np.int64)) % DAY_S
+        else:
+            continue
+        step = int(np.median(gaps))
+        if step == 0 or np.any(gaps != step):
+            row = int(np.argmax((gaps != step) | (gaps == 0))) + 1
+            raise _out_of_sequence(table, row, column)
+        return step / _HOUR_S
+    return None
+
+
+def _is_fractional(table: Table, column: int) -> bool:
+    head = table.columns[column][:2]
+    return len(head) > 1 and any(
+        cell.replace(",", ".").partition(".")[2].strip("0") for cell in head
+    )
+
+
+def _check_counters(table: Table, roles: Roles, reading: Reading) -> None:
+    """The finest counter goes up by one, or starts again after the same number of rows."""
+    role = next((r for r in ("step", "time", "hour", "period", "day", "date") if r in roles), None)
+    if role is None:
+        return
+    column = roles[role]
+    if _is_clock(table.columns[column][0]) or _is_fractional(table, column):
+        return
+    numbers = whole_numbers(table, column, reading)
+    before, after = numbers[:-1], numbers[1:]
+    lowest = min(numbers.min(), 1)
+    cycle_ends = before + 1 - lowest
+    restarts = (after == lowest) & (before > lowest)
+    restarts &= (before == numbers.max()) | np.isin(cycle_ends, (364, 365, 8736, 8760))
+    broken = (after != before + 1) & ~restarts
+    if broken.any():
+        raise _out_of_sequence(table, int(np.argmax(broken)) + 1, column)
+
+
+def _out_of_sequence(table: Table, row: int, column: int) -> Exception:
+    cells = table.columns[column]
+    cause = f"{cells[row]!r} follows {cells[row - 1]!r}: a row is missing, repeated or out of order"
+    return table.error(cause, row, column)
+
+
+def _usual_step(seconds: Ints) -> int:
+    gaps = np.diff(seconds)
+    sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    return int(sizes[np.argmax(counts)]) if len(sizes) else _HOUR_S
+
+
+def _check_steps(
+    table: Table, column: int, local: Ints, gaps: Ints, step: int, reading: Reading
+) -> None:
+    odd = np.flatnonzero(gaps != step).tolist()
+    changes = [i for i in odd[:1000] if _is_clock_change(local[i], gaps[i] - step, step)]
+    faults = sorted(set(odd) - set(changes))
+    if not faults and changes:
+        faults = _unpaired(changes, local, gaps)
+    if not faults:
+        if changes:
+            reading.warnings.append(
+                f"{table.where(changes[0] + 1, column)}: read as local time with "
+                f"{len(changes)} clock change(s), so the rows are consecutive."
+            )
+        return
+    row = faults[0] + 1
+    before, after = (f"{_moment(local[i]):%Y-%m-%d %H:%M}" for i in (row - 1, row))
+    if gaps[row - 1] == 0:
+        cause = f"{after} appears twice"
+    elif np.any(gaps < 0) and gaps[row - 1] < 0:
+        cause = f"{after} follows {before}; rows must be in order of time"
+    else:
+        cause = f"a gap or uneven step from {before} to {after}; the step is {step / _HOUR_S:g} h"
+    raise table.error(cause, row, column)
+
+
+def _is_clock_change(before_s: int, jump_s: int, step: int) -> bool:
+    """Clocks change by one hour, on a Sunday in spring or autumn, at night."""
+    before = _moment(before_s)
+    night = before.hour < 4 or before.hour >= 22
+    sunday = any((before + timedelta(hours=shift)).weekday() == 6 for shift in (-1, 0, 2))
+    in_season = before.month in _CLOCK_CHANGE_MONTHS
+    return abs(jump_s) == _HOUR_S and step <= _HOUR_S and night and sunday and in_season
+
+
+def _unpaired(changes: list[int], local: Ints, gaps: Ints) -> list[int]:
+    """Real clock changes go forward and back in turn, twice in every year."""
+    shortest, longest = _SEASON_S
+    for earlier, later in pairwise(changes):
+        if gaps[earlier] == gaps[later] or not shortest < local[later] - local[earlier] < longest:
+            return [later]
+    if local[changes[0]] - local[0] > longest:
+        return changes[:1]
+    return changes[-1:] if local[-1] - local[changes[-1]] > longest else []

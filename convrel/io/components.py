@@ -1,0 +1,239 @@
+"""Rows of tables as the components of the model."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from convrel.io.dates import DAY_S, read_stamps
+from convrel.io.outages import outage_fields
+from convrel.io.records import Record
+from convrel.io.schema import OUTAGE_COLUMNS, RECORD_TABLES
+from convrel.io.source import Reading, listed
+from convrel.model.areas import Agreement, Tie
+from convrel.model.costs import CurtailmentShare, DamageFunction
+from convrel.model.errors import nearest_name
+from convrel.model.limits import HOURS_PER_YEAR, MAX_UNIT_STATES
+from convrel.model.network import Branch, Bus
+from convrel.model.storage import LimitedResource, Store
+from convrel.model.timeline import Timeline
+from convrel.model.units import Maintenance, Unit, UnitStates
+
+Records = dict[str, list[Record]]
+_MODELS: dict[str, Callable[..., Any]] = {
+    "units": Unit,
+    "storage": Store,
+    "limited": LimitedResource,
+    "ties": Tie,
+    "agreements": Agreement,
+    "buses": Bus,
+    "branches": Branch,
+    "curtailment": CurtailmentShare,
+}
+_MOST_CONTRADICTIONS = 10
+
+
+def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]:
+    """The rows of each table of the model that does not depend on the timeline."""
+    _name_rows(records, reading)
+    states = _unit_states(records, reading)
+    contradictions: list[str] = []
+    tables: dict[str, list[Any]] = {"damage": _damage_functions(records["damage"], reading)}
+    for table, model in _MODELS.items():
+        tables[table] = []
+        for record in records[table]:
+            with reading.collecting():
+                fields = _fields(table, record, states, contradictions)
+                with record.locating():
+                    tables[table].append(model(**fields))
+    reading.warnings += contradictions[:_MOST_CONTRADICTIONS]
+    if (more := len(contradictions) - _MOST_CONTRADICTIONS) > 0:
+        reading.warnings.append(f"{more} more rows have outage data that disagree in this way.")
+    firm = [r for r in records["units"] if not _has_outages(r) and r.values["name"] not in states]
+    if firm:
+        reading.warnings.append(
+            f"{firm[0].table.label} has no column of outage data (for, or mttf_h and mttr_h), so "
+            f"{len(firm)} row(s) of units never fail."
+        )
+    return tables
+
+
+def build_maintenance(records: list[Record], timeline: Timeline, reading: Reading) -> list[Any]:
+    """Planned outages, with dates turned into steps."""
+    rows = []
+    dated: dict[int, tuple[list[float], list[float]]] = {}
+    for record in records:
+        with reading.collecting():
+            values = dict(record.values)
+            steps = [_step_number(values[end], timeline) for end in ("start", "end")]
+            if None in steps:
+                if id(record.table) not in dated:
+                    dated[id(record.table)] = _dates_as_steps(record, timeline)
+                steps = [int(column[record.row]) for column in dated[id(record.table)]]
+                for end, step in zip(("start", "end"), steps, strict=True):
+                    if not 1 <= (step or 0) <= timeline.steps:
+                        cause = (
+                            f"{values[end]} is outside the load series, which has "
+                            f"{timeline.steps} steps from {timeline.start:%Y-%m-%d %H:%M}"
+                        )
+                        raise record.error(cause, end)
+            values["start"], values["end"] = steps
+            with record.locating():
+                rows.append(Maintenance(**values))
+    return rows
+
+
+def _step_number(text: str, timeline: Timeline) -> int | None:
+    whole, _, decimals = text.partition(".")
+    if not whole.removeprefix("-").isdecimal() or decimals.strip("0"):
+        return None
+    is_compact_date = len(whole) == 8 and timeline.start is not None
+    return None if is_compact_date else int(whole)
+
+
+def _dates_as_steps(record: Record, timeline: Timeline) -> tuple[list[float], list[float]]:
+    """An end without a time of day takes in the whole of that day."""
+    if timeline.start is None:
+        raise record.error(
+            f"{record.values['start']} to {record.values['end']} are not step numbers, and the "
+            "load has no dates; give step numbers, a time column, or start in case.toml",
+            "start",
+        )
+    start, end = read_stamps(record.table, [record.found["start"], record.found["end"]])
+    origin = (timeline.start - datetime(1970, 1, 1)).total_seconds()
+    whole_days = not (start.seconds.any() or end.seconds.any())
+    last = end.local + (DAY_S - 1) * (~end.has_clock | whole_days)
+    first = start.local.astype(float)
+    # A date on which the series begins or ends part of the way through is still inside it.
+    first[~start.has_clock & (first < origin) & (first + DAY_S > origin)] = origin
+    step_s = timeline.step_h * 3600
+    last_steps = (last - origin) // step_s + 1
+    last_steps[(last_steps > timeline.steps) & (end.local < origin + timeline.hours * 3600)] = (
+        timeline.steps
+    )
+    return ((first - origin) // step_s + 1).tolist(), last_steps.tolist()
+
+
+def _has_outages(record: Record) -> bool:
+    return any(name in record.found for name in OUTAGE_COLUMNS)
+
+
+def _fields(
+    table: str, record: Record, states: dict[str, UnitStates | None], contradictions: list[str]
+) -> dict[str, Any]:
+    values = record.values
+    fields = {
+        column.field or column.name: values[column.name]
+        for column in RECORD_TABLES[table]
+        if column.name in values and column.name not in OUTAGE_COLUMNS
+    }
+    if table == "units" and values["name"] in states:
+        return fields | {"states": states[values["name"]], "mttr_h": None}
+    if _has_outages(record):
+        outages = outage_fields(record, contradictions)
+        if not outages and table == "units":
+            column = next(name for name in OUTAGE_COLUMNS if name in record.found)
+            raise record.error("no outage data; give for = 0 to a unit that never fails", column)
+        fields |= outages
+    if "members" in fields:
+        fields["members"] = [name.strip() for name in fields["members"].split(";") if name.strip()]
+    if "outage_rate_per_yr" in fields:
+        fields["outage_rate_per_yr"] = float(
+            f"{fields['outage_rate_per_yr'] * HOURS_PER_YEAR:.15g}"
+        )
+    return fields
+
+
+def _name_rows(records: Records, reading: Reading) -> None:
+    """Give every row a name of its own, as the model needs."""
+    for table in ("units", "storage", "limited", "ties", "agreements", "branches"):
+        rows = records[table]
+        for number, record in enumerate(rows, start=1):
+            values = record.values
+            ends = f"{values['from']}-{values['to']}" if "from" in values else None
+            values.setdefault("name", ends or f"{table.removesuffix('s')} {number}")
+        counts = Counter(record.values["name"] for record in rows)
+        repeated = {name: 0 for name, count in counts.items() if count > 1}
+        if table == "units":
+            _refuse_unclear_references(records, repeated, reading)
+        for record in rows:
+            if (name := record.values["name"]) in repeated:
+                while record.values["name"] in counts:
+                    repeated[name] += 1
+                    record.values["name"] = f"{name} #{repeated[name]}"
+        if repeated:
+            names = listed(list(repeated))
+            reading.notes.append(f"{table}: rows that share a name are numbered: {names}.")
+
+
+def _refuse_unclear_references(
+    records: Records, repeated: dict[str, int], reading: Reading
+) -> None:
+    for record in records["maintenance"] + records["states"] + records["transitions"]:
+        if (name := record.values["unit"]) in repeated:
+            cause = f"several units are named {name!r}; say which, as '{name} #1' or '{name} #2'"
+            reading.problems.append(str(record.error(cause, "unit")))
+
+
+def _by(records: list[Record], column: str) -> dict[str, list[Record]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[record.values[column]].append(record)
+    return groups
+
+
+def _unit_states(records: Records, reading: Reading) -> dict[str, UnitStates | None]:
+    """The states of each derated unit; None where they have a problem."""
+    units = {record.values["name"] for record in records["units"]}
+    levels, transitions = _by(records["states"], "unit"), _by(records["transitions"], "unit")
+    for name, rows in transitions.items():
+        if name not in levels:
+            cause = f"unit {name!r} has no rows in the states table. {nearest_name(name, levels)}"
+            reading.problems.append(str(rows[0].error(cause, "unit")))
+    states: dict[str, UnitStates | None] = dict.fromkeys(levels)
+    for name, rows in levels.items():
+        with reading.collecting():
+            if units and name not in units:
+                raise rows[0].error(f"unknown unit {name!r}. {nearest_name(name, units)}", "unit")
+            if len(rows) > MAX_UNIT_STATES:
+                raise rows[0].error(f"{len(rows):,} states; the limit is {MAX_UNIT_STATES:,}")
+            available = tuple(row.values["available_mw"] for row in rows)
+            rates = _rate_matrix(available, transitions[name]) if name in transitions else None
+            with rows[0].locating():
+                states[name] = UnitStates(
+                    available_mw=available,
+                    probability=tuple(row.values["probability"] for row in rows),
+                    rates_per_h=rates,
+                )
+    return states
+
+
+def _rate_matrix(levels: tuple[float, ...], rows: list[Record]) -> tuple[tuple[float, ...], ...]:
+    rates = [[0.0] * len(levels) for _ in levels]
+    for row in rows:
+        ends = []
+        for column in ("from_mw", "to_mw"):
+            near = [i for i, mw in enumerate(levels) if math.isclose(mw, row.values[column])]
+            if not near:
+                raise row.error(f"the unit has no state of {row.values[column]:g} MW", column)
+            ends.append(near[0])
+        origin, target = ends
+        if origin == target or rates[origin][target]:
+            raise row.error("a transition joins two different states, and is given once", "to_mw")
+        if row.values["rate_per_h"] < 0:
+            raise row.error("the rate is negative", "rate_per_h")
+        rates[origin][target] = row.values["rate_per_h"]
+    return tuple(map(tuple, rates))
+
+
+def _damage_functions(records: list[Record], reading: Reading) -> list[DamageFunction]:
+    functions = []
+    for name, rows in _by(records, "consumer_class").items():
+        points = sorted((row.values["duration_h"], row.values["cost_per_kw"]) for row in rows)
+        durations, costs = zip(*points, strict=True)
+        with reading.collecting(), rows[0].locating():
+            functions.append(
+                DamageFunction(consumer_class=name, duration_h=durations, cost_per_kw=costs)
+            )
+    return functions

@@ -1,0 +1,123 @@
+"""Cells as numbers, with either decimal mark and with thousands separators."""
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from convrel.io.headers import UNITS, key_of
+from convrel.io.source import InputProblemsError, Reading
+from convrel.io.table import EMPTY_CELLS, Table
+from convrel.model.arrays import Floats
+
+_MOST_PROBLEMS = 20
+_UNLIMITED = frozenset({"inf", "infinity", "unlimited", "∞"})
+_TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    in_threes = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    in_lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    whole = rf"\d+|{in_threes}|{in_lakhs}"
+    digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"'?([-+]?(?:{digits})(?:[eE][-+]?\d+)?) ?(%|[A-Za-z]+)?")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
+}
+
+
+def read_numbers(
+    table: Table,
+    column: int,
+    reading: Reading,
+    *,
+    kind: str = "number",
+    factor: float = 1.0,
+    unlimited: bool = False,
+) -> Floats:
+    """A column times ``factor``, with NaN for an empty cell. A cell may give its own unit."""
+    cells = table.columns[column]
+    text = "".join(cells)
+    decimal = _decimal_mark(table, column, text, reading)
+    if "_" not in text and (decimal == "." or "." not in text):
+        with suppress(ValueError):
+            plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
+            values = np.array(plain, dtype=np.float64)
+            if np.all(np.abs(values) < 1e300):
+                return np.asarray(_converted(values, factor))
+    numbers = [_number(cell, decimal, kind, factor, unlimited) for cell in cells]
+    bad = [row for row, number in enumerate(numbers) if number is None]
+    if bad:
+        problems = [f"{table.where(row, column)}: {cells[row]!r} is not a number" for row in bad]
+        if len(bad) > _MOST_PROBLEMS:
+            problems = [f"{problems[0]}, nor are {len(bad) - 1} more cells of the column"]
+        raise InputProblemsError(problems)
+    return np.array(numbers, dtype=np.float64)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(pattern.fullmatch(cell.translate(_TIDY)) for pattern in _NUMBER.values())
+
+
+def _converted(values: Floats | float, factor: float) -> Floats | float:
+    # Dividing by 100 gives the float nearest to 0.07, which multiplying by 0.01 does not.
+    return values / round(1 / factor) if factor < 1 else values * factor
+
+
+def _number(cell: str, decimal: str, kind: str, factor: float, unlimited: bool) -> float | None:
+    if cell.casefold() in EMPTY_CELLS:
+        return math.nan
+    if unlimited and cell.casefold() in _UNLIMITED:
+        return math.inf
+    found = _NUMBER[decimal].fullmatch(cell.translate(_TIDY))
+    if not found:
+        return None
+    own_factor = UNITS.get(kind, {}).get(key_of(found[2])) if found[2] else factor
+    value = float(found[1].translate(_PLAIN[decimal]))
+    if own_factor is None or not abs(value) < 1e300:
+        return None
+    return float(_converted(value, own_factor))
+
+
+def _decimal_mark(table: Table, column: int, text: str, reading: Reading) -> str:
+    """The column settles its decimal mark if it can, then the rest of the table."""
+    if table.source.decimal:
+        return table.source.decimal
+    if "," not in text and ("." not in text or table.delimiter in (",", None)):
+        return "."
+    cells = table.columns[column]
+    if own := _first_sure_mark(cells):
+        return own
+    row = next((i for i, cell in enumerate(cells) if _EITHER_WAY.match(cell)), None)
+    if row is None:
+        return "."
+    marks = {_first_sure_mark(other[:5000]) for other in table.columns} - {None}
+    if len(marks) == 1:
+        return str(marks.pop())
+    advice = table.source.advice('decimal = "." or ","')
+    if table.delimiter == ",":
+        reading.warnings.append(
+            f"{table.where(row, column)}: the comma in {cells[row]!r} is read as a thousands "
+            f"separator. If it is a decimal comma, {advice}."
+        )
+        return "."
+    cause = f"{cells[row]!r} could have a decimal mark or a thousands separator; {advice}"
+    raise table.error(cause, row, column)
+
+
+def _first_sure_mark(cells: Iterable[str]) -> str | None:
+    for cell in cells:
+        if "." in cell or "," in cell:
+            tidy = cell.translate(_TIDY)
+            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(tidy)]
+            if len(marks) == 1:
+                return marks[0]
+    return None

@@ -1,0 +1,176 @@
+"""The tables of a case and their columns. This one declaration drives reading and writing."""
+
+from typing import Literal, NamedTuple
+
+Kind = Literal[
+    "text", "flag", "moment", "count", "number", "power", "energy", "hours", "fraction", "rate"
+]
+
+
+class Column(NamedTuple):
+    """A column: its name, what it holds, and its other headers in order of preference.
+
+    Headers are compared without case, spaces or punctuation, and may end in a unit. An empty
+    cell of an optional column takes the model's default. ``field`` is the model's name for the
+    column where that differs, and ``unlimited`` admits ``inf``.
+    """
+
+    name: str
+    kind: Kind
+    spellings: str = ""
+    required: bool = False
+    field: str = ""
+    unlimited: bool = False
+
+
+_CAPACITY = (
+    "capacity|unit capacity|pmax|max cap|max capacity|maximum capacity|installed capacity|"
+    "net capacity|rated capacity|nameplate capacity|nameplate|p nom|unit size|size|cap|rating|"
+    "max output|max power|rated power|power"
+)
+_NAME = Column(
+    "name",
+    "text",
+    "unit name|generator name|gen name|gen uid|unit id|unit|generator|resource name|resource|"
+    "gen id|generator id|plant name|plant|station|id",
+)
+_OUTAGES = (
+    Column(
+        "for",
+        "fraction",
+        "forced outage rate|eford|efor|equivalent forced outage rate|unavailability|"
+        "outage probability|forced outage probability|forced outage|outage rate",
+        field="forced_outage_rate",
+    ),
+    Column("availability", "fraction"),
+    Column("mttf_h", "hours", "mttf|mean time to failure|mean time to fail"),
+    Column("mttr_h", "hours", "mttr|mean time to repair|repair time|mean repair time"),
+    Column("failure_rate_per_yr", "rate", "failure rate|failures|lambda|λ|outage rate|outages"),
+    Column("repair_rate_per_yr", "rate", "repair rate|repairs|mu|μ"),
+)
+OUTAGE_COLUMNS = tuple(column.name for column in _OUTAGES)
+_AREA = Column("area", "text", "area name|area id|region|zone")
+_PLACE = (_AREA, Column("bus", "text", "bus id|bus name|bus no|bus number|node"))
+_UNIT = Column("unit", "text", "unit name|name|generator|gen uid|unit id", required=True)
+_COUNT = Column(
+    "count", "count", "number of units|no of units|num units|n units|unit count|units|quantity|qty"
+)
+_CLASS = Column("consumer_class", "text", "class|customer class|sector", required=True)
+_POWER = Column("power_mw", "power", f"power|{_CAPACITY}", required=True)
+
+RECORD_TABLES: dict[str, tuple[Column, ...]] = {
+    "units": (
+        _NAME,
+        Column("capacity_mw", "power", _CAPACITY + "|", required=True),
+        _COUNT,
+        *_OUTAGES,
+        *_PLACE,
+        Column("profile", "text"),
+    ),
+    "states": (
+        _UNIT,
+        Column("available_mw", "power", "available|available capacity", required=True),
+        Column("probability", "fraction", "prob", required=True),
+    ),
+    "transitions": (
+        _UNIT,
+        Column("from_mw", "power", "from", required=True),
+        Column("to_mw", "power", "to", required=True),
+        Column("rate_per_h", "rate", "rate|transition rate", required=True),
+    ),
+    "maintenance": (
+        _UNIT,
+        Column("start", "moment", "start date|start time|from|begin", required=True),
+        Column("end", "moment", "end date|end time|to|until|finish", required=True),
+        _COUNT,
+    ),
+    "scenarios": (
+        Column("name", "text", "scenario", required=True),
+        Column("probability", "fraction", "prob|weight", required=True),
+        Column("set", "text"),
+    ),
+    "storage": (
+        _NAME,
+        _POWER,
+        Column("energy_mwh", "energy", "energy|energy capacity|capacity", required=True),
+        Column("efficiency", "fraction", "round trip efficiency|rte"),
+        Column("initial_charge", "fraction", "initial soc|initial state of charge"),
+        Column("charge_mw", "power", "charge|charge power|charging power"),
+        Column("inflow", "text"),
+        *_OUTAGES,
+        *_PLACE,
+    ),
+    "limited": (
+        _NAME,
+        _POWER,
+        Column("hours_per_day", "number"),
+        Column("calls_per_year", "count"),
+        Column("continuous", "flag"),
+        *_PLACE,
+    ),
+    "ties": (
+        Column("name", "text", "tie|uid|id"),
+        Column("from", "text", "from area|from region", required=True, field="from_area"),
+        Column("to", "text", "to area|to region", required=True, field="to_area"),
+        Column("capacity_mw", "power", "capacity|limit|rating", required=True, unlimited=True),
+        Column("reverse_capacity_mw", "power", "reverse capacity|reverse limit", unlimited=True),
+        *_OUTAGES,
+    ),
+    "agreements": (
+        Column("name", "text", "agreement"),
+        Column("members", "text", required=True),
+        Column("cap_mw", "power", "cap", unlimited=True),
+        Column("sharing", "text"),
+    ),
+    "buses": (
+        Column("name", "text", "bus|bus id|bus name|id", required=True),
+        Column("peak_load_mw", "power", "peak load|load|peak|pd", required=True),
+        _AREA,
+        Column("priority", "count"),
+        _CLASS._replace(required=False),
+    ),
+    "branches": (
+        Column("name", "text", "branch|line|uid|id"),
+        Column("from", "text", "from bus", required=True, field="from_bus"),
+        Column("to", "text", "to bus", required=True, field="to_bus"),
+        Column("x_pu", "number", "x|reactance|reactance pu", required=True),
+        Column("rating_mw", "power", "rating|cont rating|rate a", required=True, unlimited=True),
+        Column("long_rating_mw", "power", "long rating|lte rating|rate b", unlimited=True),
+        Column("short_rating_mw", "power", "short rating|ste rating|rate c", unlimited=True),
+        Column("outage_rate_per_yr", "rate", "outage rate|failure rate|outages|failures"),
+        Column("outage_duration_h", "hours", "outage duration|duration|mttr|repair time"),
+    ),
+    "damage": (
+        _CLASS,
+        Column("duration_h", "hours", "duration", required=True),
+        Column("cost_per_kw", "number", required=True),
+    ),
+    "curtailment": (
+        _CLASS,
+        Column("share", "fraction"),
+        Column("depth_mw", "power", "depth", unlimited=True),
+    ),
+}
+SERIES_TABLES = ("load", "supply", "demand", "profiles", "inflows")
+TABLES = ("units", *SERIES_TABLES, *(name for name in RECORD_TABLES if name != "units"))
+
+# The columns of a series table that say when a row is, and not how much.
+AXIS_COLUMNS = (
+    Column(
+        "time",
+        "moment",
+        "timestamp|datetime|date and time|time utc|timestamp utc|datetime utc|utc timestamp|"
+        "local time|time local|start time|interval start|period start|start|snapshot|"
+        "time of day|end time|interval end|interval ending|period end|period ending|time ending",
+    ),
+    Column("date", "moment", "datum|settlement date|delivery date|operating date|oper day"),
+    Column("year", "count", "yr"),
+    Column("month", "count"),
+    Column("week", "count", "week of year"),
+    Column("day", "count", "day of month|day of year"),
+    Column("hour", "count", "hour ending|he|hour beginning|hour of day|hour of year|hr|hours|h"),
+    Column("period", "count", "settlement period|interval|half hour"),
+    Column("minute", "count"),
+    Column("step", "count", "time step|index|idx|row|no|nr|n|t|id|unnamed 0|counter"),
+    Column("scenario", "text", "weather year"),
+)

@@ -1,0 +1,237 @@
+"""The table in a grid: its header found, titles and totals left out, and rows filtered."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from itertools import islice
+
+from convrel.io.grid import Grid, read_grid
+from convrel.io.headers import is_unit, key_of, match
+from convrel.io.schema import AXIS_COLUMNS, RECORD_TABLES
+from convrel.io.source import ColumnRead, Reading, Source, listed
+from convrel.model.errors import InputError, nearest_name
+
+EMPTY_CELLS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"})
+LOAD_HEADER = re.compile(
+    r"((total|system|hourly|net|gross|actual|native)*(load|demand)|total|system|value|)"
+    r"(in)?([kmg]wh?)?"
+)
+_TOTAL = re.compile(
+    r"(?i)((grand|sub|system)[ -]?)?(totals?|sum|summe|gesamt|totaal|totale)"
+    r"([ (]+(installed|capacity|system|all|units|load|energy|[kmg]wh?)\)?)*\s*:?"
+)
+_STATISTIC = re.compile(r"(?i)(average|avg|mean|max(imum)?|min(imum)?|peak)\s*:?")
+_REMARK = re.compile(
+    r"(?i)#\s|\*|(sources?|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ rows"
+)
+_VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/'\u2019+\-TZeE%)]*(\s?[kMG]W)?|.*\d:\d\d.*")
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text under their headers. ``rows`` holds the number of each row in its file."""
+
+    source: Source
+    label: str
+    headers: list[str]
+    columns: list[list[str]]
+    rows: list[int]
+    delimiter: str | None
+    blank_rows: list[int]
+
+    def where(self, row: int | None = None, column: int | None = None) -> str:
+        """The file, and the row and column at these positions."""
+        place = self.label if row is None else f"{self.label}, row {self.rows[row]}"
+        if column is not None:
+            place += f", column {self.headers[column] or column + 1!r}"
+        return place
+
+    def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
+        """An error that names its place."""
+        return InputError(f"{self.where(row, column)}: {cause}", table=self.source.table, index=row)
+
+    def find(self, header: str) -> list[int]:
+        """The columns with this header, in which ``*`` stands for any text."""
+        found = [i for i, text in enumerate(self.headers) if text == header]
+        if not found and "*" in header:
+            pattern = header.casefold().replace("[", "[[]")
+            found = [i for i, h in enumerate(self.headers) if fnmatchcase(h.casefold(), pattern)]
+        found = found or [i for i, h in enumerate(self.headers) if key_of(h) == key_of(header)]
+        if not found:
+            raise self.error(f"no column {header!r}. {nearest_name(header, self.headers)}")
+        return found
+
+    def find_one(self, header: str) -> int:
+        """The one column with this header."""
+        first, *others = self.find(header)
+        if others:
+            raise self.error(f"{len(others) + 1} columns are headed {header!r}")
+        return first
+
+    def usable(self) -> list[int]:
+        """The columns that hold something and are not set aside by ``ignore``."""
+        ignored = {column for header in self.source.ignore for column in self.find(header)}
+        filled = (i for i, cells in enumerate(self.columns) if self.headers[i] or any(cells))
+        return [column for column in filled if column not in ignored]
+
+    def subset(self, positions: list[int]) -> "Table":
+        """The table with only these rows."""
+        columns = [[cells[row] for row in positions] for cells in self.columns]
+        rows = [self.rows[row] for row in positions]
+        return Table(self.source, self.label, self.headers, columns, rows, self.delimiter, [])
+
+    def read_as(self, columns: list[int], meaning: str, summary: str = "") -> ColumnRead:
+        """The record that some columns were given a meaning."""
+        headers = listed([self.headers[column] for column in columns], 3)
+        return ColumnRead(self.source.table, self.label, headers, meaning, summary)
+
+
+def read_table(source: Source, reading: Reading) -> Table:
+    """Read any table of a case as text."""
+    grid = read_grid(source, reading)
+    filled = [i for i, row in enumerate(grid.rows) if any(map(str.strip, row))]
+    if not filled:
+        raise InputError(f"{grid.label} is empty")
+    header_at = _header_position(grid, filled, source)
+    body = [i for i in filled if header_at is None or i > header_at]
+    if header_at is None:
+        headers = [""] * max(len(grid.rows[i]) for i in body[:_SAMPLE_ROWS])
+    else:
+        headers = [" ".join(cell.split()) for cell in grid.rows[header_at]]
+        if titles := filled.index(header_at):
+            reading.notes.append(f"{grid.label}: {titles} row(s) above the header are skipped.")
+        if body and _is_unit_row(units := grid.rows[body[0]]):
+            for column, unit in enumerate(units[: len(headers)]):
+                if is_unit(unit):
+                    headers[column] += f" ({unit.strip(' ()[]')})"
+            body = body[1:]
+    last_filled = set(body)
+    body = _without_totals(grid, body, source, reading)
+    first = body[0] if header_at is None and body else (header_at or 0) + 1
+    stop = len(grid.rows) if grid.first_row == 0 else body[-1] if body else 0
+    blanks = [i + grid.first_row for i in range(first, stop) if i not in last_filled]
+    blanks = [row for row in blanks if row - grid.first_row not in filled[:_SAMPLE_ROWS]]
+    columns = _columns(grid, body, len(headers), source)
+    rows = [i + grid.first_row for i in body]
+    return _filtered(Table(source, grid.label, headers, columns, rows, grid.delimiter, blanks))
+
+
+def _header_position(grid: Grid, filled: list[int], source: Source) -> int | None:
+    if source.path is None:
+        return 0
+    if source.header_row is not None:
+        if source.header_row - 1 not in filled[:_SAMPLE_ROWS]:
+            raise InputError(f"{grid.label}: header_row is {source.header_row}, an empty row")
+        return source.header_row - 1
+    sample = {i: [cell.strip() for cell in grid.rows[i]] for i in filled[:_SAMPLE_ROWS]}
+    if source.table not in RECORD_TABLES:
+        return _series_header(sample)
+    mapped = {key_of(str(header)) for header in source.columns.values()}
+
+    def known_headers(position: int) -> int:
+        return sum(
+            key_of(cell) in mapped or any(match(cell, c) for c in RECORD_TABLES[source.table])
+            for cell in set(sample[position])
+            if cell and not is_unit(cell)
+        )
+
+    return max(islice(sample, 30), key=known_headers)
+
+
+def _series_header(sample: dict[int, list[str]]) -> int | None:
+    """The header is above the first row that has its numbers where most rows have them."""
+    shapes = {
+        position: tuple(i for i, cell in enumerate(row) if _VALUE.fullmatch(cell))
+        for position, row in sample.items()
+    }
+    counts = Counter(shape for shape in reversed(shapes.values()) if shape)
+    if not counts:
+        return next(iter(sample))
+    usual = counts.most_common(1)[0][0]
+    first = next(position for position, shape in shapes.items() if shape == usual)
+    width = sum(map(bool, sample[first]))
+    above = [i for i in sample if i <= first and (i == first or usual[0] not in shapes[i])]
+    wide = [i for i in above if sum(map(bool, sample[i])) >= max(width - 1, min(width, 2))]
+    known = [i for i in wide if any(map(_is_series_header, sample[i]))]
+    if known:
+        return max(known, key=lambda i: sum(map(_is_series_header, sample[i])))
+    named = [i for i in wide or above if i < first and sample[i][0].casefold() not in EMPTY_CELLS]
+    unnamed_first = [i for i in above if i < first and not sample[i][0] and any(sample[i][1:])]
+    candidates = [i for i in sorted(named + unnamed_first) if not _is_unit_row(sample[i])]
+    candidates = candidates or [i for i in above if i < first]
+    return candidates[-1] if candidates else None
+
+
+def _is_series_header(cell: str) -> bool:
+    key = key_of(cell)
+    is_load = bool(key and LOAD_HEADER.fullmatch(key)) and not is_unit(cell)
+    return is_load or (len(key) > 1 and any(match(cell, column) for column in AXIS_COLUMNS))
+
+
+def _is_unit_row(row: list[str]) -> bool:
+    cells = [cell for cell in row if key_of(cell)]
+    return all(map(is_unit, cells)) and any(len(key_of(cell)) > 1 for cell in cells)
+
+
+def _without_totals(grid: Grid, body: list[int], source: Source, reading: Reading) -> list[int]:
+    """Leave out totals and remarks. In a series they can only be at the foot."""
+    is_series = source.table not in RECORD_TABLES
+
+    def is_extra(position: int) -> bool:
+        cells = [cell for cell in map(str.strip, grid.rows[position]) if cell]
+        if _TOTAL.fullmatch(cells[0]) or (is_series and _STATISTIC.fullmatch(cells[0])):
+            return True
+        return bool(_REMARK.match(cells[0])) and not any(map(_VALUE.fullmatch, cells[1:]))
+
+    if is_series:
+        stop = len(body)
+        while stop and is_extra(body[stop - 1]):
+            stop -= 1
+        kept, extra = body[:stop], body[stop:]
+    else:
+        extra = [position for position in body if is_extra(position)]
+        kept = sorted(set(body) - set(extra))
+    reading.notes += [
+        f"{grid.label}, row {position + grid.first_row}: skipped as a total or remark."
+        for position in extra
+    ]
+    return kept
+
+
+def _columns(grid: Grid, body: list[int], width: int, source: Source) -> list[list[str]]:
+    rows = [grid.rows[position] for position in body]
+    for position, row in zip(body, rows, strict=True):
+        if len(row) == width:
+            continue
+        if any(map(str.strip, row[width:])):
+            raise InputError(
+                f"{grid.label}, row {position + grid.first_row}: {len(row)} cells under {width} "
+                f"header(s). Put a cell that holds {grid.delimiter!r} in quotes, or "
+                + source.advice("delimiter or header_row")
+            )
+        row += [""] * (width - len(row))
+    return [[row[column].strip() for row in rows] for column in range(width)]
+
+
+def _filtered(table: Table) -> Table:
+    for header, wanted in table.source.where.items():
+        column = table.find_one(header)
+        cells = table.columns[column]
+        present = {cell.casefold() for cell in cells}
+        for value in wanted:
+            if value.casefold() not in present:
+                hint = nearest_name(value, dict.fromkeys(cells))
+                raise table.error(
+                    f"where asks for {value!r}, which no row has. {hint}", None, column
+                )
+    if not table.source.where:
+        return table
+    keep = list(range(len(table.rows)))
+    for header, wanted in table.source.where.items():
+        cells, folded = table.columns[table.find_one(header)], {v.casefold() for v in wanted}
+        keep = [row for row in keep if cells[row].casefold() in folded]
+    if not keep:
+        raise table.error("no row meets all the conditions of where")
+    return table.subset(keep)

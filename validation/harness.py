@@ -40,6 +40,11 @@ class Check:
         return [self.name, *figures, verdict, self.source]
 
 
+def printed(name: str, ours: float, figure: str, source: str) -> Check:
+    """A check against a printed figure, to half a unit in its last digit."""
+    return Check(name, ours, float(figure), 0.5 * 10.0 ** -len(figure.partition(".")[2]), source)
+
+
 @dataclass(frozen=True)
 class Measure:
     """A measured speed, time or size, with its target where it has one."""

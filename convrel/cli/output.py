@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 # Rich lays out about a thousand rows a second, so longer tables are printed as plain columns.
 _MOST_RICH_ROWS = 400
+_STATES = ("healthy_", "marginal_")
 _SCOPE_KEYS = ("lolp", "lole", "eens", "lolf", "lold", "lolc")
 
 
@@ -63,10 +65,18 @@ def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
 
 
 def print_frame(frame: pd.DataFrame, *, title: str = "") -> None:
-    """Print a DataFrame whole, with numbers to six digits."""
-    rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
-    numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
-    print_rows(list(map(str, frame.columns)), rows, numeric, title=title)
+    """Print a DataFrame whole, with numbers to six digits and each well-being state apart."""
+    names = list(map(str, frame.columns))
+    blocks = {title: [name for name in names if not name.startswith(_STATES)]}
+    labels = list(takewhile(lambda name: name not in INDICES, names))
+    for state in _STATES:
+        if own := [name for name in names if name.startswith(state)]:
+            blocks[f"{title}, {state.rstrip('_')}"] = labels + own
+    for heading, block in blocks.items():
+        part = frame.set_axis(names, axis=1)[block]
+        rows = [[_cell(value) for value in row] for row in part.itertuples(index=False)]
+        headers = [name.partition("_")[2] if name.startswith(_STATES) else name for name in block]
+        print_rows(headers, rows, [dtype.kind in "fiu" for dtype in part.dtypes], title=heading)
 
 
 def print_rows(
@@ -106,7 +116,7 @@ def _print_indices(indices: Indices) -> None:
     remarks: dict[str, list[str]] = {}
     for key, estimate in indices.items():
         if estimate.note:
-            remark = estimate.note if key in shown else f"not available: {estimate.note}"
+            remark = estimate.note if key in shown else f"not available; {estimate.note}"
             remarks.setdefault(remark, []).append(INDICES[key].label)
     if remarks:
         console().print()

@@ -58,7 +58,7 @@ def choose_grid(
             f"step_mw of {step_mw:g} needs a table of about {span_mw / step_mw:,.0f} points, and "
             f"the limit is {MAX_TABLE_POINTS:,}; use a larger step"
         )
-    return Grid(step_mw, None if is_on_grid(outage_mw, step_mw) else "split")
+    return Grid(float(step_mw), None if is_on_grid(outage_mw, step_mw) else "split")
 
 
 def fastest_method(fleet: Fleet, grid: Grid) -> str:

@@ -21,7 +21,7 @@ from convrel.results.periods import risk_tables
 
 _FREQUENCIES = ("lolf", "healthy_frequency", "marginal_frequency")
 _BRACKETED = ("lole", "lole_daily_peak", "eens")
-_NEEDS_CHRONOLOGY = unavailable("convolution does not follow single interruptions")
+_NEEDS_CHRONOLOGY = unavailable("use convrel simulate, which follows each interruption")
 _BOUND_NOTE = "a bound, since too many units change capacity at once to count every entry"
 _DEFAULT_OPTIONS = TableOptions()
 

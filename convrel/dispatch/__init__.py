@@ -1,0 +1,1 @@
+"""Given a state of the system: how much load is lost, and where."""

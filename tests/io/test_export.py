@@ -1,0 +1,61 @@
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from convrel import InputError, Timeline, assess, read_result, write_result
+from tests.systems import system, unit
+
+
+@pytest.fixture
+def result():
+    case = system([unit(10), unit(7.5)], [5, 12, -1], name="=1+1")
+    dated = replace(case, timeline=Timeline(steps=3, start=datetime(2024, 1, 1)))
+    return assess(dated, well_being="2MW", step_mw=2)
+
+
+def test_a_saved_result_opens_whole(result, tmp_path):
+    write_result(result, tmp_path / "r.json")
+    opened = read_result(tmp_path / "r.json")
+    assert opened.indices == result.indices
+    assert opened.to_dict(all_tables=True) == result.to_dict(all_tables=True)
+    pd.testing.assert_frame_equal(opened.hourly, result.hourly)
+
+
+def test_names_stay_text_in_csv_and_workbooks(result, tmp_path):
+    write_result(result, tmp_path / "r.csv")
+    write_result(result, tmp_path / "r.xlsx")
+    assert pd.read_csv(tmp_path / "r.csv")["name"][0] == "'=1+1"
+    sheets = pd.read_excel(tmp_path / "r.xlsx", sheet_name=None, engine="calamine")
+    assert sheets["indices"]["name"][0] == "=1+1"
+    assert sheets["hourly"]["eens"].sum() == pytest.approx(result.eens.value)
+
+
+def test_a_notebook_shows_names_as_text(result):
+    page = replace(result, case="<i>x</i>")._repr_html_()
+    assert "&lt;i&gt;x" in page
+    assert "<i>" not in page
+
+
+def test_a_failed_write_leaves_the_old_file(result, tmp_path, monkeypatch):
+    def run_out_of_space(path, content):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "r.csv").write_text("old")
+    monkeypatch.setattr(Path, "write_bytes", run_out_of_space)
+    with pytest.raises(InputError, match="No space left"):
+        write_result(result, tmp_path / "r.csv")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [('{"format": 2}', "later convrel"), ("[]", "not a result"), ("x", "not a")],
+)
+def test_other_files_are_refused(tmp_path, text, message):
+    (tmp_path / "r.json").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_result(tmp_path / "r.json")

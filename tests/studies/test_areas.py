@@ -15,6 +15,7 @@ from convrel.model.errors import BeyondExactError
 from convrel.studies.areas import assess_areas
 from convrel.studies.exact import assess_exact
 from tests.systems import system, unit
+from validation.reproduce import gencos
 
 STEPS = 5
 DERATED = UnitStates(
@@ -185,6 +186,31 @@ def test_every_step_matches_enumeration(seed, link, features):
     for bus in case.buses:
         ours = [result.buses[bus.name][key].value for key in keys[:2]]
         assert ours == pytest.approx(expected[bus.name].sum(axis=0)[:2], rel=1e-9, abs=1e-12)
+
+
+def test_the_genco_table_is_reproduced_to_its_digits():
+    judged = [row for row in gencos.rows() if row.tolerance is not None]
+    assert len(judged) == 15
+    assert [row for row in judged if row.missed] == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [TableOptions(method="fft"), TableOptions(step_mw=0.5), TableOptions(truncation=1e-30)],
+)
+def test_table_options_that_lose_nothing_change_nothing(options):
+    case = large_pair(100)
+    ours, plain = assess_areas(case, options), assess_areas(case)
+    assert figures(ours.areas["A"]) == pytest.approx(figures(plain.areas["A"]), rel=1e-7, abs=0)
+    assert ours.exact == (not options.truncation)
+
+
+def test_a_series_approximation_is_marked_and_is_close_near_the_mean():
+    case = large_pair(100)
+    case = replace(case, load=[replace(one, values=one.values + 800) for one in case.load])
+    series = assess_areas(case, TableOptions(method="edgeworth"))
+    assert not series.exact
+    assert series.eens.value == pytest.approx(assess_areas(case).eens.value, rel=0.05)
 
 
 def figures(indices):

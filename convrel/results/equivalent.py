@@ -1,0 +1,37 @@
+"""The multi-state equivalent of some units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from convrel.model.units import Unit, UnitStates
+from convrel.results.result import Result
+
+
+class Equivalent(Result):
+    """The table ``equivalent``, and the case tables ``units``, ``states`` and ``transitions``.
+
+    There is no ``transitions`` table where repair times are missing or there is only one state.
+    """
+
+    kind = "equivalent"
+
+    @property
+    def unit(self) -> Unit:
+        """The equivalent as one unit, for use in another system."""
+        states, row = self.table("states"), self.table("units").iloc[0]
+        levels, rates = states["available_mw"].to_numpy(float), None
+        if "transitions" in self.tables:
+            moves, matrix = self.table("transitions"), np.zeros((len(levels), len(levels)))
+            source, target = (np.searchsorted(-levels, -moves[end]) for end in ("from_mw", "to_mw"))
+            matrix[source, target] = moves["rate_per_h"]
+            rates = tuple(map(tuple, matrix.tolist()))
+        return Unit(
+            name=str(row["name"]),
+            capacity_mw=float(row["capacity_mw"]),
+            states=UnitStates(
+                available_mw=tuple(levels.tolist()),
+                probability=tuple(states["probability"].tolist()),
+                rates_per_h=rates,
+            ),
+        )

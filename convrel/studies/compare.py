@@ -1,0 +1,104 @@
+"""Several cases side by side."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from convrel.model.errors import InputError
+from convrel.model.system import System
+from convrel.results.assessment import Assessment
+from convrel.results.result import Indices, Result, Tables
+from convrel.studies.assess import assess
+
+_KEYS = ("lolp", "lole", "eens", "neue", "lolf", "lold")
+_SUMMARY = ("method", "exact", "indices", "areas", "buses", "seed")
+_WHOLE_SYSTEM = "(system)"
+
+
+def compare(
+    systems: Iterable[System] | Mapping[str, System],
+    *,
+    step_mw: float | None = None,
+    peak_mw: float | None = None,
+    load_uncertainty: float | None = None,
+    assumed_mttr_h: float | None = None,
+    seed: int | None = None,
+) -> Result:
+    """Assess each system, into the table ``comparison``: a row for each case and area.
+
+    A mapping gives the cases their names. The options are those of ``assess``.
+    """
+    import pandas as pd
+
+    results = {}
+    for name, system in _named(systems).items():
+        try:
+            results[name] = assess(
+                system,
+                step_mw=step_mw,
+                peak_mw=peak_mw,
+                load_uncertainty=load_uncertainty,
+                assumed_mttr_h=assumed_mttr_h,
+                seed=seed,
+            )
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+    rows = [_row(_WHOLE_SYSTEM, name, one, one.indices) for name, one in results.items()]
+    for area in dict.fromkeys(area for one in results.values() for area in one.areas):
+        having = {name: one for name, one in results.items() if area in one.areas}
+        rows += [_row(area, name, one, one.areas[area]) for name, one in having.items()]
+    summaries = {name: one.to_dict() for name, one in results.items()}
+    return Result(
+        case=", ".join(results),
+        method=", ".join(dict.fromkeys(one.method for one in results.values())),
+        exact=all(one.exact for one in results.values()),
+        details={
+            "cases": {
+                name: {key: content[key] for key in _SUMMARY if key in content}
+                for name, content in summaries.items()
+            }
+        },
+        tables=Tables({"comparison": pd.DataFrame(rows)}),
+        shown=("comparison",),
+        notes=("LOLE is in h, EENS in MWh and LOLF in events, each per yr or period as marked.",),
+        warnings=tuple(
+            f"{name}: {warning}" for name, one in results.items() for warning in _warnings(one)
+        ),
+    )
+
+
+def _named(systems: Iterable[System] | Mapping[str, System]) -> dict[str, System]:
+    if isinstance(systems, System | str):
+        raise InputError("compare takes a list of systems, or a mapping from names to systems")
+    given = list(systems.values() if isinstance(systems, Mapping) else systems)
+    if not given or not all(isinstance(system, System) for system in given):
+        raise InputError("compare takes one or more systems, such as convrel.read_case returns")
+    if isinstance(systems, Mapping):
+        return dict(systems)
+    names = [system.name for system in given]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({place})" for place, name in enumerate(names, 1)]
+    return dict(zip(names, given, strict=True))
+
+
+def _row(area: str, case: str, result: Assessment, indices: Indices) -> dict[str, Any]:
+    estimates = {key: indices[key] for key in _KEYS if key in indices}
+    row: dict[str, Any] = {"area": area, "case": case}
+    row |= {key: float("nan") if one.value is None else one.value for key, one in estimates.items()}
+    row |= {"per": result.lole.unit.partition("/")[2], "exact": result.exact}
+    return row | {
+        f"{key}_std_error": one.std_error for key, one in estimates.items() if one.std_error
+    }
+
+
+def _warnings(result: Assessment) -> list[str]:
+    """Those of the assessment, and what the bare numbers of the table cannot say."""
+    remarks = list(result.warnings)
+    for area, indices in {_WHOLE_SYSTEM: result.indices, **result.areas}.items():
+        remarks += [
+            f"{key} of {area} is only its {indices[key].bound} bound."
+            for key in _KEYS
+            if key in indices and indices[key].bound
+        ]
+    if "lolf" in result.indices and result.lolf.value is None:
+        remarks.append(f"lolf and lold are not available: {result.lolf.note}.")
+    return remarks

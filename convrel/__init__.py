@@ -30,6 +30,8 @@ _PUBLIC = {
     "studies.simulate": ("simulate",),
     "studies.distribution": ("distribution",),
     "studies.crosscheck": ("crosscheck",),
+    "studies.credit": ("credit", "credit_curve"),
+    "studies.screen": ("capability", "sweep", "rank_units"),
     "io.case": ("read_case", "read_files", "build_system"),
     "io.export": ("write_result", "read_result"),
 }

@@ -46,7 +46,7 @@ def group_states(group: UnitGroup) -> GroupStates:
         down = np.arange(group.size + 1)
         total = (group.size - down) * levels[0] + down * levels[1]
         binomial = np.array(binomial_weights(weights[0], weights[1], group.size))
-        return _cut(GroupStates(total, np.where(down < group.size, *levels), binomial))
+        return _cut(GroupStates(total, np.where(down < group.size, levels[0], levels[1]), binomial))
     states = GroupStates(levels, levels, weights)
     for _ in range(group.size - 1):
         total = np.add.outer(states.total_mw, levels).ravel()
@@ -117,11 +117,12 @@ def pooled_atoms(states: Sequence[GroupStates], factors: Sequence[Floats], round
     for one, factor in pairs:
         position = np.outer(factor / spacing, one.total_mw.max() - one.total_mw)
         below = np.floor(position)
-        upper = {"split": position - below, "up": position > below, "down": 0.0}[rounding]
+        share = position - below
+        upper = {"split": share, "up": np.ceil(share), "down": 0 * share}[rounding]
         cells = (rows + below.astype(np.int64)).ravel()
         transforms = []
         for part in (one.weights.real, frequency_of(one.weights)):
-            moved = np.broadcast_to(part * upper, position.shape)
+            moved = part * upper
             placed = np.bincount(cells, (part - moved).ravel(), steps * points)
             placed += np.bincount(cells + 1, moved.ravel(), steps * points)
             transforms.append(np.fft.rfft(placed.reshape(steps, points)))

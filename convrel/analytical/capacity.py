@@ -32,6 +32,7 @@ from convrel.model.units import UnitGroup
 # Limits on look-ups (steps times states) and on pooled grid points, at some seconds' work.
 _MOST_LOOKUPS = 1e8
 _MOST_POOLED_POINTS = 5e8
+_MOST_KEPT_ENTRIES = 5_000_000
 _MOST_JOINT_STATES = 1 << 20
 _MOST_STEPPED_CHANGES_A_YEAR = 120
 
@@ -85,6 +86,7 @@ class Capacity:
     by_largest: bool
     base: Ladder
     pool_rounding: str
+    kept: list[Stretch] | None = None
 
     @property
     def is_rounded(self) -> bool:
@@ -94,6 +96,9 @@ class Capacity:
     def stretches(self, scenarios: int, steps: int) -> Iterator[Stretch]:
         """Every stretch of every scenario; scenarios with the same stepped units share them."""
         stepped = self.parts.stepped
+        if self.kept is not None:
+            yield from self.kept
+            return
         if not stepped:
             ladder = self._truncated(self.base)
             yield Stretch(range(scenarios), 0, steps, ladder, (), ladder)
@@ -112,6 +117,16 @@ class Capacity:
             for index, (start, stop) in enumerate(zip(starts.tolist(), stops, strict=True)):
                 others, ladder = next(ladders), next(ladders)
                 yield Stretch(members, start, stop, ladder, changing[index], others)
+
+    def stretches_to_keep(self, system: System) -> list[Stretch] | None:
+        """All the stretches, for repeated use, unless their tables would take too much memory."""
+        kept, entries = [], 0
+        for stretch in self.stretches(len(system.scenarios), system.timeline.steps):
+            entries += sum(len(table.weights) for table in stretch.ladder.values())
+            if entries > _MOST_KEPT_ENTRIES:
+                return None
+            kept.append(stretch)
+        return kept
 
     def _descend(self, ladder: Ladder, spans: list[_Span], low: int, high: int) -> Iterator[Ladder]:
         """The table at each place from low to high; a unit is added once for all that it spans."""

@@ -19,6 +19,8 @@ _COMMANDS = (
     "simulate",
     "distribution",
     "crosscheck",
+    "credit",
+    "screen",
     "cases",
     "init",
     "check",

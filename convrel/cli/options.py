@@ -7,7 +7,7 @@ import typer
 
 from convrel.io.case import read_case, read_files
 from convrel.io.export import check_destination
-from convrel.model.errors import InputError
+from convrel.model.errors import InputError, check_count
 from convrel.model.system import System
 
 Case = Annotated[
@@ -60,3 +60,16 @@ def open_case(case: str | None, units: Path | None = None, load: Path | None = N
     if case is None and units is not None and load is not None:
         return read_files(units=units, load=load)
     raise InputError("give either CASE, or both --units FILE and --load FILE")
+
+
+def numbers(name: str, text: str) -> list[float]:
+    """The values of a sweep, given as ``a,b,c`` or as ``first:last:count``."""
+    try:
+        if ":" not in text:
+            return [float(part) for part in text.split(",")]
+        first, last, count = text.split(":")
+        ends, points = (float(first), float(last)), int(count)
+    except ValueError as error:
+        raise InputError(f"{name} is {text!r}; give a,b,c or first:last:count") from error
+    check_count(f"the count of {name}", points, 2, 1_000_000)
+    return [ends[0] + (ends[1] - ends[0]) * point / (points - 1) for point in range(points)]

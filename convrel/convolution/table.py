@@ -73,7 +73,7 @@ class OutageTable:
         """As ``below``, and also the expected shortfall in MW."""
         entry = self.first_short(load_mw)
         short = self.tail.take(entry)
-        shortfall = entry * self.step_mw
+        shortfall: Floats = np.multiply(entry, self.step_mw)
         shortfall += load_mw
         shortfall -= self.highest_mw
         shortfall *= short.real

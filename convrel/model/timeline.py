@@ -111,11 +111,11 @@ class Timeline:
 
     def _year_starts_s(self) -> Ints:
         """Where the years after the first begin: anniversaries, or equal shares in whole days."""
-        later = np.arange(1, int(np.ceil(self.years)) + 1)
+        later: Ints = np.arange(1, int(np.ceil(self.years)) + 1)
         if self.start is not None:
             month = np.datetime64(self.start, "M")
             starts = (month + 12 * later).astype("datetime64[s]") - month.astype("datetime64[s]")
-            anniversaries = starts.astype(np.int64)
+            anniversaries: Ints = starts.astype(np.int64)
             if not self.years.is_integer() or anniversaries[-1] == round(self.hours * 3600):
                 return anniversaries[:-1]
         days = np.rint(later[:-1] * self.hours / self.years / 24).astype(np.int64)

@@ -35,7 +35,7 @@ def assess_exact(
 ) -> Assessment:
     """The indices and Γ of a single node. Raises BeyondExactError for what it cannot represent."""
     check_choice("wind", wind, WIND_TREATMENTS)
-    _check_single_node(system)
+    check_single_node(system)
     criterion = None if well_being is None else Criterion.parse(well_being)
     if criterion and wind != "chronological":
         raise InputError("well-being needs the chronological treatment of wind")
@@ -63,7 +63,8 @@ def assess_exact(
     )
 
 
-def _check_single_node(system: System) -> None:
+def check_single_node(system: System) -> None:
+    """Raise BeyondExactError unless the system is one node without history."""
     for table, what in (
         ("storage", "storage carries energy from one step to the next"),
         ("limited", "time-limited resources carry their use from one step to the next"),

@@ -1,0 +1,54 @@
+"""``convrel screen``."""
+
+from typing import Annotated
+
+import typer
+
+from convrel.cli import options
+from convrel.cli.output import emit
+from convrel.model.adjust import adjust
+from convrel.model.errors import InputError
+from convrel.studies.screen import capability, rank_units, sweep
+
+
+def command(
+    case: options.Case = None,
+    units: options.UnitsFile = None,
+    load: options.LoadFile = None,
+    standard: Annotated[
+        str | None, typer.Option(help="Find what meets this: 0.1d/yr, 3h/yr or 500MWh/yr.")
+    ] = None,
+    peak_mw: Annotated[str | None, typer.Option(help="Sweep: a,b,c or first:last:count.")] = None,
+    outage_multiplier: Annotated[str | None, typer.Option(help="Sweep outage rates.")] = None,
+    supply_scale: Annotated[str | None, typer.Option(help="Sweep wind and other supply.")] = None,
+    demand_scale: Annotated[str | None, typer.Option(help="Sweep EV and other demand.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(help="Sweep a change such as '-U400 +2*U155'; repeatable.")
+    ] = None,
+    load_uncertainty: options.LoadUncertainty = None,
+    assumed_mttr_h: options.AssumedMttrH = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Meet a standard, or sweep over variants; with neither, rank the units."""
+    system = adjust(
+        options.open_case(case, units, load),
+        load_uncertainty=load_uncertainty,
+        assumed_mttr_h=assumed_mttr_h,
+    )
+    texts = {
+        "peak_mw": peak_mw,
+        "outage_multiplier": outage_multiplier,
+        "supply_scale": supply_scale,
+        "demand_scale": demand_scale,
+    }
+    axes = {name: options.numbers(name, text) for name, text in texts.items() if text is not None}
+    if standard is not None and (axes or option):
+        raise InputError("give --standard or a sweep, not both")
+    if standard is not None:
+        result = capability(system, standard=standard)
+    elif axes or option:
+        result = sweep(system, options=option or None, **axes)
+    else:
+        result = rank_units(system)
+    emit(result, as_json=as_json, out=out)

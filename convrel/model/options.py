@@ -1,0 +1,89 @@
+"""Systems with resources added, retired, resized or made less reliable."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from convrel.model.errors import InputError, nearest_name
+from convrel.model.system import System
+from convrel.model.units import Unit
+
+RESOURCE_TABLES = ("units", "supply", "storage", "limited")
+_CHANGE = re.compile(r"([+-])\s*(?:(\d+)\s*\*)?\s*(.+)")
+_FIRM = re.compile(r"(\d*\.?\d+)\s*MW", re.IGNORECASE)
+
+
+def check_resources(system: System, names: Collection[str]) -> None:
+    """Refuse a name that is not that of exactly one unit, supply series, store or limited resource."""
+    known = [row.name for table in RESOURCE_TABLES for row in getattr(system, table)]
+    for name in names:
+        if name not in known:
+            raise InputError(f"unknown resource {name!r}. {nearest_name(name, known)}")
+        if known.count(name) > 1:
+            raise InputError(f"two resources of different kinds are named {name!r}; rename one")
+
+
+def without_resources(system: System, names: Collection[str]) -> System:
+    """The system without the rows of these names."""
+    check_resources(system, names)
+    return replace(
+        system,
+        units=tuple(row for row in system.units if row.name not in names),
+        supply=tuple(row for row in system.supply if row.name not in names),
+        storage=tuple(row for row in system.storage if row.name not in names),
+        limited=tuple(row for row in system.limited if row.name not in names),
+        maintenance=tuple(row for row in system.maintenance if row.unit not in names),
+    )
+
+
+def with_resized(system: System, names: Collection[str], scale: float) -> System:
+    """The system with the capacity of each named unit and supply series multiplied."""
+
+    def resized(unit: Unit) -> Unit:
+        states = unit.states and replace(
+            unit.states, available_mw=tuple(mw * scale for mw in unit.states.available_mw)
+        )
+        return replace(unit, capacity_mw=unit.capacity_mw * scale, states=states)
+
+    return replace(
+        system,
+        units=tuple(resized(row) if row.name in names else row for row in system.units),
+        supply=tuple(
+            replace(row, values=row.values * scale) if row.name in names else row
+            for row in system.supply
+        ),
+    )
+
+
+def with_options(system: System, option: str) -> System:
+    """Apply changes such as ``-U400 +2*U155 +50MW``: retire or add units of a row, or firm MW."""
+    for text in filter(None, re.split(r"\s+(?=[+-])", option.strip())):
+        match = _CHANGE.fullmatch(text)
+        if match is None:
+            raise InputError(f"option {text!r} must be such as +U155, -2*U400 or +50MW")
+        change, name = int(match[1] + (match[2] or "1")), match[3]
+        units = {unit.name: unit for unit in system.units}
+        if name not in units and change > 0 and (firm := _FIRM.fullmatch(name)):
+            units[name] = Unit(name=name, capacity_mw=float(firm[1]), count=0)
+        if name not in units:
+            raise InputError(f"option {text!r}: unknown unit {name!r}. {nearest_name(name, units)}")
+        count = units[name].count + change
+        if count < 0:
+            raise InputError(
+                f"option {text!r} retires more units than the {units[name].count} there"
+            )
+        units[name] = replace(units[name], count=count)
+        maintenance = tuple(row for row in system.maintenance if count or row.unit != name)
+        system = replace(system, units=tuple(units.values()), maintenance=maintenance)
+    return system
+
+
+def with_outage_multiplier(system: System, multiplier: float) -> System:
+    """The system with every forced outage rate multiplied, and repair times as they are."""
+    if multiplier == 1:
+        return system
+    for unit in system.units:
+        if unit.states:
+            raise InputError(f"an outage multiplier is not defined for derated unit {unit.name!r}")
+    units = [replace(u, forced_outage_rate=u.forced_outage_rate * multiplier) for u in system.units]
+    return replace(system, units=tuple(units))

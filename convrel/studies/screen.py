@@ -1,0 +1,149 @@
+"""Fast, exact screening of one node: what it can carry, sweeps, and which units matter."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from convrel.analytical.growth import RiskCurve
+from convrel.analytical.importance import unit_risks
+from convrel.model.errors import InputError, check_count, check_range
+from convrel.model.limits import MAX_MW
+from convrel.model.options import with_options, with_outage_multiplier
+from convrel.model.system import System
+from convrel.results.indices import unit_of
+from convrel.results.result import Tables
+from convrel.results.screening import Screening
+from convrel.studies.exact import approximations_of, measured_indices
+from convrel.studies.search import last_true, metric_key, risk_curve
+
+_STANDARD = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)\s*(h|d|mwh)(?:/(?:yr|year|period))?")
+_METRIC_OF_UNIT = {"h": "lole", "d": "lole_daily_peak", "mwh": "eens"}
+_SWEPT = ("lole", "lole_daily_peak", "eens", "lolf")
+_MOST_VARIANTS = 1_000_000
+
+
+def capability(system: System, *, standard: str) -> Screening:
+    """The peak load that meets a standard, and the firm MW needed to meet it at today's load.
+
+    ``standard`` is such as ``0.1d/yr`` (daily-peak LOLE), ``3h/yr`` (LOLE) or ``500MWh/yr``
+    (EENS). Load grows in proportion. A negative need is firm capacity to spare.
+    """
+    match = _STANDARD.fullmatch(str(standard).strip().casefold())
+    if match is None:
+        raise InputError(f"unknown standard {standard!r}; give such as 0.1d/yr, 3h/yr or 500MWh/yr")
+    if not system.timeline.is_annual and "/y" in match[0]:
+        raise InputError("the series is shorter than a year; give a standard such as 3h/period")
+    limit, key = float(match[1]), metric_key(_METRIC_OF_UNIT[match[2]], system)
+    curve, peak_mw = risk_curve(system), system.peak_mw
+    if peak_mw <= 0:
+        raise InputError("the case has no load to scale")
+    if curve.risk(key, load_scale=0) > limit:
+        raise InputError(f"the standard {standard} cannot be met even with no load, given demand")
+    carried = last_true(lambda mw: curve.risk(key, load_scale=mw / peak_mw) <= limit, 0, MAX_MW)
+    if carried == MAX_MW:
+        raise InputError(f"the standard {standard} is met at any load, so it sets no limit")
+    spare = last_true(lambda mw: curve.risk(key, added_mw=mw) <= limit, -MAX_MW, MAX_MW)
+    row = {
+        "metric": key,
+        "standard": limit,
+        "risk": curve.risk(key),
+        "unit": unit_of(key, system),
+        "peak_mw": peak_mw,
+        "peak_carried_mw": carried,
+        "firm_needed_mw": -spare,
+    }
+    return screening("capability", [row], [curve], "A negative need is firm capacity to spare.")
+
+
+def sweep(
+    system: System,
+    *,
+    peak_mw: Iterable[float] | None = None,
+    outage_multiplier: Iterable[float] | None = None,
+    supply_scale: Iterable[float] | None = None,
+    demand_scale: Iterable[float] | None = None,
+    options: Iterable[str] | None = None,
+) -> Screening:
+    """The indices of every combination of the values given; tables are built once per fleet.
+
+    Each of ``options`` is a set of additions and retirements, such as ``-U400 +2*U155 +50MW``.
+    """
+    axes: dict[str, list[Any]] = {"option": [""] if options is None else ["", *options]}
+    for name, values, default, series in (
+        ("outage_multiplier", outage_multiplier, 1.0, system.units),
+        ("peak_mw", peak_mw, system.peak_mw, system.peak_mw > 0),
+        ("supply_scale", supply_scale, 1.0, system.supply),
+        ("demand_scale", demand_scale, 1.0, system.demand),
+    ):
+        axes[name] = [default] if values is None else list(values)
+        if values is not None and not series:
+            raise InputError(f"the case has nothing for {name} to act on")
+        for value in axes[name]:
+            check_range(name, value, 0, MAX_MW)
+    variants = int(np.prod([len(values) for values in axes.values()], dtype=float))
+    check_count("number of variants", variants, 1, _MOST_VARIANTS)
+    curves: list[RiskCurve] = []
+    rows, own_peak_mw = [], system.peak_mw or 1.0
+    for option, multiplier in product(axes["option"], axes["outage_multiplier"]):
+        fleet = with_outage_multiplier(with_options(system, option), multiplier)
+        curve = risk_curve(fleet)
+        if not curves or curve.capacity.is_rounded:
+            curves = [*curves[:1], curve]  # the first names the method, the other any rounding
+        for peak, supply, demand in product(*list(axes.values())[2:]):
+            totals = curve.totals(
+                load_scale=peak / own_peak_mw, supply_scale=supply, demand_scale=demand
+            )
+            measured = measured_indices(fleet, totals)
+            row = dict(zip(axes, (option or "none", multiplier, peak, supply, demand), strict=True))
+            row = {n: v for n, v in row.items() if axes[n] not in ([""], [1.0])}
+            row |= {key: measured[key].value for key in _SWEPT if measured[key].value is not None}
+            rows.append(row | ({"lolf_is_lower_bound": True} if measured["lolf"].bound else {}))
+    return screening("sweep", rows, curves, _units_note(system, _SWEPT))
+
+
+def rank_units(system: System) -> Screening:
+    """For one unit of each row: the risk if it retires, and the risk saved if it never failed."""
+    curve = risk_curve(system)
+    base = np.array([curve.risk("lole"), curve.risk("eens")])
+    rows: list[dict[str, Any]] = [
+        {
+            "unit": group.unit.name,
+            "capacity_mw": group.unit.capacity_mw,
+            "count": group.size,
+            "lole_if_retired": retired[0],
+            "eens_if_retired": retired[1],
+            "lole_gain_if_firm": max(base[0] - firm[0], 0.0),
+            "eens_gain_if_firm": max(base[1] - firm[1], 0.0),
+        }
+        for group, retired, firm in unit_risks(system, replace(curve.capacity, kept=None))
+    ]
+    rows.sort(key=lambda row: -row["eens_if_retired"])
+    note = f"As it stands: LOLE {base[0]:.6g}, EENS {base[1]:.6g}. "
+    return screening("ranking", rows, [curve], note + _units_note(system, ("lole", "eens")))
+
+
+def _units_note(system: System, keys: Sequence[str]) -> str:
+    return "Units: " + ", ".join(f"{key} {unit_of(key, system)}" for key in keys) + "."
+
+
+def screening(
+    name: str, rows: list[dict[str, Any]], curves: Sequence[RiskCurve], note: str
+) -> Screening:
+    """A table as a result, with the approximations of the curves that it came from."""
+    import pandas as pd
+
+    system = curves[0].system
+    caveats = dict.fromkeys(text for one in curves for text in approximations_of(one.capacity))
+    return Screening(
+        case=system.name,
+        method=curves[0].capacity.method,
+        exact=not caveats,
+        tables=Tables({name: pd.DataFrame(rows)}),
+        shown=(name,),
+        notes=(note,),
+        warnings=(*system.warnings, *caveats),
+    )

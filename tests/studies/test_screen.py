@@ -1,0 +1,112 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import convrel
+from convrel import InputError, assess
+from convrel.model.adjust import scaled
+from tests.analytical.test_gamma import random_system
+from tests.systems import system, unit
+
+
+@pytest.fixture(scope="module")
+def rts():
+    return convrel.read_case("rts79")
+
+
+@pytest.mark.parametrize(
+    ("standard", "key", "limit"),
+    [("0.1d/yr", "lole_daily_peak", 0.1), ("3 h/yr", "lole", 3), ("500MWh", "eens", 500)],
+)
+def test_capability_just_meets_the_standard(rts, standard, key, limit):
+    row = convrel.capability(rts, standard=standard).frame.iloc[0]
+    for margin, meets in ((0, True), (0.001, False)):
+        carrying = assess(rts, peak_mw=row.peak_carried_mw + margin)
+        firmed = assess(replace(rts, units=(*rts.units, unit(row.firm_needed_mw - margin, 0))))
+        assert (carrying.indices[key].value <= limit) == meets
+        assert (firmed.indices[key].value <= limit) == meets
+
+
+def test_each_row_of_a_sweep_is_that_variant_assessed():
+    case = convrel.read_case("ev-study:uncontrolled")
+    axes = {"peak_mw": [12_000, 13_000], "supply_scale": [0.5], "demand_scale": [0, 2]}
+    frame = convrel.sweep(case, outage_multiplier=[1.5], options=["-2*Coal +70MW"], **axes).frame
+    assert len(frame) == 8
+    for row in frame.itertuples():
+        units = [replace(u, forced_outage_rate=1.5 * u.forced_outage_rate) for u in case.units]
+        if row.option != "none":
+            units = [replace(units[0], count=4), *units[1:], unit(70, 0)]
+        series = {
+            "supply": scaled(case.supply, 0.5),
+            "demand": scaled(case.demand, row.demand_scale),
+        }
+        result = assess(replace(case, units=units, **series), peak_mw=row.peak_mw)
+        for key in ("lole", "lole_daily_peak", "eens", "lolf"):
+            assert getattr(row, key) == pytest.approx(result.indices[key].value)
+
+
+def assert_ranking_matches_reassessment(case, names=None):
+    base, frame = assess(case), convrel.rank_units(case).frame.set_index("unit")
+    assert frame["eens_if_retired"].is_monotonic_decreasing
+    for one in (one for one in case.units if names is None or one.name in names):
+        fewer = [replace(u, count=u.count - (u is one)) for u in case.units]
+        firm = replace(one, name="firm", count=1, forced_outage_rate=0, states=None)
+        retired, firmed = (assess(replace(case, units=units)) for units in (fewer, [*fewer, firm]))
+        for key in ("lole", "eens"):
+            gain = base.indices[key].value - firmed.indices[key].value
+            assert frame[f"{key}_if_retired"][one.name] == pytest.approx(retired.indices[key].value)
+            assert frame[f"{key}_gain_if_firm"][one.name] == pytest.approx(
+                gain, rel=1e-5, abs=1e-11
+            )
+
+
+@given(st.integers(0, 10**6))
+def test_the_ranking_of_small_systems(seed):
+    assert_ranking_matches_reassessment(replace(random_system(seed), maintenance=()))
+
+
+@pytest.mark.parametrize("name", ["rts79", "rts79:derated"])
+def test_the_ranking_of_the_rts(name):
+    assert_ranking_matches_reassessment(replace(convrel.read_case(name), load_uncertainty=0.02))
+
+
+def test_the_ranking_of_a_large_fleet():
+    sizes = np.random.default_rng(0).integers(10, 400, 600)
+    units = [unit(float(size), 0.06, name=str(n)) for n, size in enumerate(sizes)]
+    case = system(units, np.linspace(0.8, 0.91, 50) * sizes.sum())
+    assert_ranking_matches_reassessment(case, {"0", "299", "599"})
+
+
+def test_the_command(cli):
+    content = json.loads(cli("screen", "rts79", "--peak-mw", "2394:3135:2", "--json").out)
+    found = [row["lole_daily_peak"] for row in content["tables"]["sweep"]]
+    assert found == pytest.approx([0.04756, 6.68051], abs=5e-6)
+    assert "U400" in cli("screen", "rts79").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["rts79", "--standard", "3"], "unknown standard"),
+        (["rts79", "--standard", "9000h/yr"], "met at any load"),
+        (["rts79", "--option=-3*U400"], "more units"),
+        (["rts79", "--option", "+U40"], "Did you mean"),
+        (["rts79", "--supply-scale", "2"], "nothing for supply_scale"),
+        (["rts79", "--outage-multiplier", "20"], "forced_outage_rate is"),
+        (["rts79-gencos"], "several areas"),
+    ],
+)
+def test_bad_input(cli, arguments, message):
+    run = cli("screen", *arguments)
+    assert run.status == 2
+    assert message in run.err
+
+
+def test_a_standard_that_cannot_be_met_is_refused():
+    case = system([unit(10)], [5], demand=[convrel.Series(name="ev", values=[20])])
+    with pytest.raises(InputError, match="cannot be met"):
+        convrel.capability(case, standard="0.5h")

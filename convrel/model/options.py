@@ -14,7 +14,7 @@ _FIRM = re.compile(r"(\d*\.?\d+)\s*MW", re.IGNORECASE)
 
 
 def check_resources(system: System, names: Collection[str]) -> None:
-    """Refuse a name that is not that of exactly one unit, supply series, store or limited resource."""
+    """Refuse a name that is not that of exactly one resource."""
     known = [row.name for table in RESOURCE_TABLES for row in getattr(system, table)]
     for name in names:
         if name not in known:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from convrel.io.components import Records, build_components, build_maintenance
 from convrel.io.places import Placed, place_series
@@ -90,7 +90,9 @@ def _timeline(plan: Plan, files: list[SeriesTable], reading: Reading) -> Timelin
     start = plan.start or next((file.axis.start for file in stepped if file.axis.start), None)
     basis = load.table.label
     for file in stepped:
-        length, (own_start, own_step) = file.series[0].values.shape[1], file.axis
+        length, (own_start, own_step, offset_s) = file.series[0].values.shape[1], file.axis
+        if own_start and offset_s is not None and load.axis.utc_offset_s is not None:
+            own_start += timedelta(seconds=load.axis.utc_offset_s - offset_s)
         with reading.collecting():
             if own_step is not None and not math.isclose(own_step, step_h, rel_tol=1e-6):
                 other = "step_h" if plan.step_h is not None else f"the step of {basis}"

@@ -1,5 +1,6 @@
 """When the rows of a series are: from stamps, calendar columns or a counter, checked for gaps."""
 
+import re
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convrel.io.dates import DAY_S, clock_of, day_number, is_date, month_number, read_stamps
-from convrel.io.headers import key_of, match
+from convrel.io.headers import key_of, match, words_of
 from convrel.io.numbers import read_numbers
 from convrel.io.schema import AXIS_COLUMNS
 from convrel.io.source import Reading
@@ -18,6 +19,7 @@ _HOUR_S = 3600
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 # Summer time, and the winter between, each last more than the first and less than the second.
 _SEASON_S = (90 * DAY_S, 270 * DAY_S)
+_ZONE = re.compile(r"(?i):\d\d[\d.]*\s*(z|utc|gmt|[-+]\d\d)")
 Roles = dict[str, int]
 
 
@@ -26,9 +28,10 @@ class Axis(NamedTuple):
 
     start: datetime | None = None
     step_h: float | None = None
+    utc_offset_s: int | None = None
 
 
-def find_roles(table: Table) -> Roles:
+def find_roles(table: Table, reading: Reading) -> Roles:
     """Which columns say when a row is, by the names of ``AXIS_COLUMNS``."""
     mapping = table.source.columns
     roles = {
@@ -45,10 +48,8 @@ def find_roles(table: Table) -> Roles:
     free = [column for column in table.usable() if column not in named]
     for role in AXIS_COLUMNS:
         ranked = [(m.rank, i) for i in free if (m := match(table.headers[i], role))]
-        # A lone letter counts rows only at the left edge; further in, it may name an area.
-        ranked = [
-            (rank, i) for rank, i in ranked if i == 0 or len(table.headers[i]) > 2 or rank < 3
-        ]
+        # NO, HR or T may be an area or a source, so such a header counts only if its cells do.
+        ranked = [(rank, i) for rank, i in ranked if len(table.headers[i]) > 2 or _counts(table, i)]
         if ranked:
             roles.setdefault(role.name, min(ranked)[1])
     free = [column for column in free if column not in roles.values()]
@@ -57,8 +58,10 @@ def find_roles(table: Table) -> Roles:
         roles.setdefault("date", roles.pop("day"))
     elif dated and not {"time", "date"} & roles.keys():
         roles["time"] = dated[0]
-    if len(free) > 1 and free[0] == 0 and _is_counter(table):
-        roles.setdefault("step", 0)
+    if len(free) > 1 and free[0] == 0 and "step" not in roles and _is_counter(table):
+        roles["step"] = 0
+        if key_of(table.headers[0]):
+            reading.warnings.append(f"{table.where(None, 0)} counts the rows, so it is not MW.")
     if "step" in roles and is_date(table.columns[roles["step"]][0]):
         roles.setdefault("time", roles.pop("step"))
     return roles
@@ -78,13 +81,14 @@ def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1)
         return Axis(_moment(local[0]) if dated else None, 24 / per_row if per_row > 1 else None)
     step = DAY_S if per_row > 1 else _usual_step(local - offsets)
     _check_steps(table, column, local, np.diff(local - offsets), step, reading)
-    if ending is None:
-        whole_days = local[0] % DAY_S == step and local[-1] % DAY_S == 0
-        ending = step < DAY_S and (whole_days or "end" in key_of(table.headers[column]))
-    if table.source.stamps:
+    if table.source.stamps and ending is not False:
         ending = table.source.stamps == "ending"
+    elif ending is None:
+        whole_days = local[0] % DAY_S == step and local[-1] % DAY_S == 0
+        ending = step < DAY_S and (whole_days or _says_ending(table.headers[column]))
     start = _moment(local[0] - step * bool(ending)) if dated else None
-    return Axis(start, step / per_row / _HOUR_S)
+    zoned = _ZONE.search(table.columns[column][0]) is not None
+    return Axis(start, step / per_row / _HOUR_S, int(offsets[0]) if zoned else None)
 
 
 def whole_numbers(table: Table, column: int, reading: Reading) -> Ints:
@@ -102,11 +106,28 @@ def whole_numbers(table: Table, column: int, reading: Reading) -> Ints:
     return values.astype(np.int64)
 
 
+def _counts(table: Table, column: int) -> bool:
+    """Whether a column starts as hours, row numbers or one year do."""
+    head = table.columns[column][:3]
+    if not all(cell.isdecimal() and len(cell) < 5 for cell in head):
+        return False
+    steps = set(np.diff(list(map(int, head))).tolist())
+    return (
+        steps <= {0}
+        if key_of(table.headers[column]) == "yr"
+        else steps == {1} and int(head[0]) < 24
+    )
+
+
 def _is_counter(table: Table) -> bool:
     cells = table.columns[0]
     if cells[0] not in ("0", "1") or (key_of(table.headers[0]) and len(cells) < 24):
         return False
     return cells[:24] == [str(int(cells[0]) + row) for row in range(min(len(cells), 24))]
+
+
+def _says_ending(header: str) -> bool:
+    return "end" in words_of(header) or key_of(header).endswith("ending")
 
 
 def _moment(seconds: int) -> datetime:
@@ -162,7 +183,7 @@ def _within_day(
     ):
         return None
     column = roles[role]
-    says_ending = "end" in key_of(table.headers[column]) or None
+    says_ending = _says_ending(table.headers[column]) or None
     if _is_clock(table.columns[column][0]):
         seconds = _clock_seconds(table, column)
         return seconds, True if np.any(seconds == DAY_S) else says_ending

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from convrel.io.dates import DAY_S, read_stamps
@@ -32,12 +33,23 @@ _MODELS: dict[str, Callable[..., Any]] = {
     "curtailment": CurtailmentShare,
 }
 _MOST_CONTRADICTIONS = 10
+# The search for the nearest name is slow in a large fleet.
+_MOST_UNKNOWN_UNITS = 20
 
 
 def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]:
     """The rows of each table of the model that does not depend on the timeline."""
     _name_rows(records, reading)
-    states = _unit_states(records, reading)
+    _check_unit_references(records, reading)
+    # A row with a bad cell has been reported, and a unit's states are judged only when whole.
+    broken = {
+        r.values.get("unit") for r in records["states"] + records["transitions"] if r.problems
+    }
+    records = {
+        table: [r for r in rows if not r.problems and r.values.get("unit", "") not in broken]
+        for table, rows in records.items()
+    }
+    states = _unit_states(records, reading) | dict.fromkeys(map(str, broken))
     contradictions: list[str] = []
     tables: dict[str, list[Any]] = {"damage": _damage_functions(records["damage"], reading)}
     for table, model in _MODELS.items():
@@ -50,6 +62,10 @@ def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]
     reading.warnings += contradictions[:_MOST_CONTRADICTIONS]
     if (more := len(contradictions) - _MOST_CONTRADICTIONS) > 0:
         reading.warnings.append(f"{more} more rows have outage data that disagree in this way.")
+    if states and any(map(_has_outages, records["units"])):
+        reading.notes.append(
+            f"The states table replaces the outage data of {listed(list(states))}."
+        )
     firm = [r for r in records["units"] if not _has_outages(r) and r.values["name"] not in states]
     if firm:
         reading.warnings.append(
@@ -129,7 +145,7 @@ def _fields(
         if column.name in values and column.name not in OUTAGE_COLUMNS
     }
     if table == "units" and values["name"] in states:
-        return fields | {"states": states[values["name"]], "mttr_h": None}
+        return fields | {"states": states[values["name"]]}
     if _has_outages(record):
         outages = outage_fields(record, contradictions)
         if not outages and table == "units":
@@ -151,7 +167,7 @@ def _name_rows(records: Records, reading: Reading) -> None:
         rows = records[table]
         for number, record in enumerate(rows, start=1):
             values = record.values
-            ends = f"{values['from']}-{values['to']}" if "from" in values else None
+            ends = f"{values['from']}-{values.get('to')}" if "from" in values else None
             values.setdefault("name", ends or f"{table.removesuffix('s')} {number}")
         counts = Counter(record.values["name"] for record in rows)
         repeated = {name: 0 for name, count in counts.items() if count > 1}
@@ -171,9 +187,22 @@ def _refuse_unclear_references(
     records: Records, repeated: dict[str, int], reading: Reading
 ) -> None:
     for record in records["maintenance"] + records["states"] + records["transitions"]:
-        if (name := record.values["unit"]) in repeated:
+        if (name := record.values.get("unit")) in repeated:
             cause = f"several units are named {name!r}; say which, as '{name} #1' or '{name} #2'"
-            reading.problems.append(str(record.error(cause, "unit")))
+            record.problems.append(str(record.error(cause, "unit")))
+            reading.problems += record.problems
+
+
+def _check_unit_references(records: Records, reading: Reading) -> None:
+    units = dict.fromkeys(record.values["name"] for record in records["units"])
+    unknown = [
+        record
+        for record in records["maintenance"] + records["states"]
+        if units and not record.problems and record.values["unit"] not in units
+    ]
+    for name, rows in islice(_by(unknown, "unit").items(), _MOST_UNKNOWN_UNITS):
+        cause = f"unknown unit {name!r}. {nearest_name(name, units)}"
+        reading.problems.append(str(rows[0].error(cause, "unit")))
 
 
 def _by(records: list[Record], column: str) -> dict[str, list[Record]]:
@@ -185,7 +214,6 @@ def _by(records: list[Record], column: str) -> dict[str, list[Record]]:
 
 def _unit_states(records: Records, reading: Reading) -> dict[str, UnitStates | None]:
     """The states of each derated unit; None where they have a problem."""
-    units = {record.values["name"] for record in records["units"]}
     levels, transitions = _by(records["states"], "unit"), _by(records["transitions"], "unit")
     for name, rows in transitions.items():
         if name not in levels:
@@ -194,8 +222,6 @@ def _unit_states(records: Records, reading: Reading) -> dict[str, UnitStates | N
     states: dict[str, UnitStates | None] = dict.fromkeys(levels)
     for name, rows in levels.items():
         with reading.collecting():
-            if units and name not in units:
-                raise rows[0].error(f"unknown unit {name!r}. {nearest_name(name, units)}", "unit")
             if len(rows) > MAX_UNIT_STATES:
                 raise rows[0].error(f"{len(rows):,} states; the limit is {MAX_UNIT_STATES:,}")
             available = tuple(row.values["available_mw"] for row in rows)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convrel.io.headers import key_of
+from convrel.io.schema import SERIES_TABLES
 from convrel.io.source import Reading, Source, listed
 from convrel.model.errors import InputError, nearest_name
 
@@ -59,6 +60,9 @@ def read_grid(source: Source, reading: Reading) -> Grid:
         text = text.replace(character, "")
     if "\0" in text:
         raise InputError(f"{label} is not a text file or a workbook; save it as CSV or .xlsx")
+    if '""' in text and source.table in SERIES_TABLES:
+        # This is how pandas writes a missing value in a single column: it is no blank line.
+        text = re.sub(r'(?m)^""$', "NaN", text)
     declared = re.match(r'"?sep=(.)"?.*', text)
     if declared:
         text = text[declared.end() :]

@@ -8,11 +8,13 @@ from contextlib import suppress
 import numpy as np
 
 from convrel.io.headers import UNITS, key_of
+from convrel.io.schema import Column, Kind
 from convrel.io.source import InputProblemsError, Reading
 from convrel.io.table import EMPTY_CELLS, Table
 from convrel.model.arrays import Floats
 
 _MOST_PROBLEMS = 20
+_LARGEST = 1e100
 _UNLIMITED = frozenset({"inf", "infinity", "unlimited", "∞"})
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
@@ -34,32 +36,61 @@ _PLAIN = {
 
 
 def read_numbers(
-    table: Table,
-    column: int,
-    reading: Reading,
-    *,
-    kind: str = "number",
-    factor: float = 1.0,
-    unlimited: bool = False,
+    table: Table, column: int, reading: Reading, *, kind: Kind = "number", factor: float = 1.0
 ) -> Floats:
     """A column times ``factor``, with NaN for an empty cell. A cell may give its own unit."""
-    cells = table.columns[column]
+    values, problems = parse_numbers(table, column, reading, Column("", kind), factor)
+    if problems:
+        messages = list(problems.values())
+        if len(messages) > _MOST_PROBLEMS:
+            messages = [f"{messages[0]}, nor are {len(messages) - 1} more cells of the column"]
+        raise InputProblemsError(messages)
+    return values
+
+
+def parse_numbers(
+    table: Table, position: int, reading: Reading, column: Column, factor: float
+) -> tuple[Floats, dict[int, str]]:
+    """The numbers of a column, and a message for each row that holds something else."""
+    cells = table.columns[position]
     text = "".join(cells)
-    decimal = _decimal_mark(table, column, text, reading)
+    decimal = _decimal_mark(table, position, text, reading)
+    values, problems = _plain_numbers(cells, text, decimal), {}
+    if values is not None:
+        values = np.asarray(_converted(values, factor))
+    else:
+        numbers = [_number(cell, decimal, column, factor) for cell in cells]
+        values = np.array(numbers, dtype=np.float64)
+        problems = {
+            row: f"{table.where(row, position)}: {cells[row]!r} is not a number"
+            for row, number in enumerate(numbers)
+            if number is None
+        }
+    if column.kind == "fraction" and factor < 1 and "%" not in text:
+        _check_percentages(table, position, values, reading)
+    return values, problems
+
+
+def _plain_numbers(cells: list[str], text: str, decimal: str) -> Floats | None:
+    """The quick way, for a column with nothing but numbers in it."""
     if "_" not in text and (decimal == "." or "." not in text):
         with suppress(ValueError):
             plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
             values = np.array(plain, dtype=np.float64)
-            if np.all(np.abs(values) < 1e300):
-                return np.asarray(_converted(values, factor))
-    numbers = [_number(cell, decimal, kind, factor, unlimited) for cell in cells]
-    bad = [row for row, number in enumerate(numbers) if number is None]
-    if bad:
-        problems = [f"{table.where(row, column)}: {cells[row]!r} is not a number" for row in bad]
-        if len(bad) > _MOST_PROBLEMS:
-            problems = [f"{problems[0]}, nor are {len(bad) - 1} more cells of the column"]
-        raise InputProblemsError(problems)
-    return np.array(numbers, dtype=np.float64)
+            if np.all(np.abs(values) < _LARGEST):
+                return values
+    return None
+
+
+def _check_percentages(table: Table, position: int, values: Floats, reading: Reading) -> None:
+    """A spreadsheet stores a cell that shows 8% as 0.08, whatever the header says."""
+    if not 0 < np.nan_to_num(values).max(initial=0) <= 0.01:
+        return
+    cause = "the header says percent, but no value is above 1"
+    remedy = "If they are fractions, take the % out of the header"
+    if table.delimiter is None and table.source.path is not None:
+        raise table.error(f"{cause}. {remedy}; if not, divide them by 100 as well", None, position)
+    reading.warnings.append(f"{table.where(None, position)}: {cause}. {remedy}.")
 
 
 def looks_numeric(cell: str) -> bool:
@@ -72,17 +103,17 @@ def _converted(values: Floats | float, factor: float) -> Floats | float:
     return values / round(1 / factor) if factor < 1 else values * factor
 
 
-def _number(cell: str, decimal: str, kind: str, factor: float, unlimited: bool) -> float | None:
+def _number(cell: str, decimal: str, column: Column, factor: float) -> float | None:
     if cell.casefold() in EMPTY_CELLS:
         return math.nan
-    if unlimited and cell.casefold() in _UNLIMITED:
+    if column.unlimited and cell.casefold() in _UNLIMITED:
         return math.inf
     found = _NUMBER[decimal].fullmatch(cell.translate(_TIDY))
     if not found:
         return None
-    own_factor = UNITS.get(kind, {}).get(key_of(found[2])) if found[2] else factor
+    own_factor = UNITS.get(column.kind, {}).get(key_of(found[2])) if found[2] else factor
     value = float(found[1].translate(_PLAIN[decimal]))
-    if own_factor is None or not abs(value) < 1e300:
+    if own_factor is None or not abs(value) < _LARGEST:
         return None
     return float(_converted(value, own_factor))
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from convrel.io.headers import Match, key_of, match, misspelt, unit_in
-from convrel.io.numbers import read_numbers
+from convrel.io.headers import Match, key_of, match, misspelt, unit_in, words_of
+from convrel.io.numbers import parse_numbers
 from convrel.io.schema import OUTAGE_COLUMNS, RECORD_TABLES, Column
 from convrel.io.source import InputProblemsError, Reading, Source, listed
-from convrel.io.table import Table, read_table
+from convrel.io.table import TOTAL, Table, read_table
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.limits import MAX_UNITS
 
@@ -30,6 +30,7 @@ class Record(NamedTuple):
     row: int
     values: dict[str, Any]
     found: dict[str, int]
+    problems: list[str]
 
     def error(self, cause: str, field: str | None = None) -> InputError:
         """An error that names this row, and the column that holds a field of the model."""
@@ -55,25 +56,49 @@ def read_records(source: Source, reading: Reading) -> list[Record]:
     if not table.rows and source.table == "units":
         raise table.error("there is a header, but no rows")
     chosen = _choose_columns(table, reading)
-    cells: dict[str, list[Any]] = {}
-    for column, (position, factor) in chosen.items():
-        with reading.collecting():
-            cells[column.name] = _cells(table, position, column, factor, reading)
-            summary = _summary(column, cells[column.name])
-            reading.columns.append(table.read_as([position], column.name, summary))
-    if len(cells) < len(chosen):
-        return []
     found = {column.name: position for column, (position, _) in chosen.items()}
-    required = [column.name for column in chosen if column.required]
-    records = []
-    for row in range(len(table.rows)):
-        values = {name: column[row] for name, column in cells.items() if column[row] is not None}
-        record = Record(table, row, values, found)
-        if empty := [name for name in required if name not in values]:
-            reading.problems.append(str(record.error("the cell is empty", empty[0])))
-        else:
-            records.append(record)
+    records = [Record(table, row, {}, found, []) for row in range(len(table.rows))]
+    for column, (position, factor) in chosen.items():
+        cells, problems = _cells(table, position, column, factor, reading)
+        for record, cell in zip(records, cells, strict=True):
+            if record.row in problems:
+                record.problems.append(problems[record.row])
+            elif cell is not None:
+                record.values[column.name] = cell
+            elif column.required:
+                record.problems.append(str(record.error("the cell is empty", column.name)))
+    if source.table == "units":
+        records = _without_sums(records, reading)
+    reading.problems += [problem for record in records for problem in record.problems]
+    reading.columns += [
+        table.read_as([position], column.name, _summary(column, records))
+        for column, (position, _) in chosen.items()
+    ]
     return records
+
+
+def _without_sums(records: list[Record], reading: Reading) -> list[Record]:
+    """Leave out a row that adds up those above it, and has "total" in its name or no name."""
+    kept = []
+    # The capacity of the rows and of their units: since the top, and since the last such row.
+    sums = np.zeros((2, 2))
+    for record in records:
+        name, capacity = record.values.get("name", ""), record.values.get("capacity_mw", math.nan)
+        is_bare = not name and not record.values.keys() & set(OUTAGE_COLUMNS)
+        labelled = "total" in name.casefold() or (is_bare and "name" in record.found)
+        adds_up = labelled and len(kept) > 1 and np.isclose(sums, capacity, rtol=1e-3).any()
+        if adds_up or TOTAL.fullmatch(name):
+            reading.notes.append(f"{record.table.where(record.row)}: skipped as a total.")
+            sums[1] = 0
+            continue
+        if "total" in words_of(name):
+            reading.warnings.append(
+                f"{record.table.where(record.row)}: {name!r} is read as a unit, since it is not "
+                "the sum of the rows above."
+            )
+        kept.append(record)
+        sums += capacity, capacity * record.values.get("count", 1)
+    return kept
 
 
 def _choose_columns(table: Table, reading: Reading) -> dict[Column, tuple[int, float]]:
@@ -159,35 +184,32 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
 
 def _cells(
     table: Table, position: int, column: Column, factor: float, reading: Reading
-) -> list[Any]:
+) -> tuple[list[Any], dict[int, str]]:
+    """The typed cells of a column, None where empty, and the problem of each bad row."""
     texts = table.columns[position]
     if column.kind in ("text", "moment"):
-        return [" ".join(text.split()) or None for text in texts]
+        return [" ".join(text.split()) or None for text in texts], {}
     if column.kind == "flag":
-        for row, text in enumerate(texts):
-            if text and text.casefold() not in _FLAGS:
-                raise table.error(f"{text!r} must be true or false", row, position)
-        return [_FLAGS.get(text.casefold()) for text in texts]
-    numbers = read_numbers(
-        table, position, reading, kind=column.kind, factor=factor, unlimited=column.unlimited
-    )
+        return [_FLAGS.get(text.casefold()) for text in texts], {
+            row: f"{table.where(row, position)}: {text!r} must be true or false"
+            for row, text in enumerate(texts)
+            if text and text.casefold() not in _FLAGS
+        }
+    numbers, problems = parse_numbers(table, position, reading, column, factor)
     if column.kind == "fraction":
         for row in np.flatnonzero((numbers > 1) | (numbers < 0)).tolist():
             cause = f"{column.name} is {texts[row]}; it must be from 0 to 1"
             if factor == 1 and "%" not in texts[row] and 1 < numbers[row] <= 100:
                 cause += f". If it is a percentage, write {texts[row]}% or put % in the header"
-            reading.problems.append(str(table.error(cause, row, position)))
-            numbers[row] = 1.0  # in range, so that the row is not reported a second time
+            problems[row] = f"{table.where(row, position)}: {cause}"
     values = [None if math.isnan(value) else value for value in numbers.tolist()]
     if column.kind == "count":
-        return [
-            int(value) if value is not None and value.is_integer() else value for value in values
-        ]
-    return values
+        values = [int(v) if v is not None and v.is_integer() else v for v in values]
+    return values, problems
 
 
-def _summary(column: Column, cells: list[Any]) -> str:
-    given = [cell for cell in cells if cell is not None]
+def _summary(column: Column, records: list[Record]) -> str:
+    given = [record.values[column.name] for record in records if column.name in record.values]
     if not given or column.kind in ("text", "moment", "flag"):
         return f"{len(given):,} values, {len(set(given)):,} different"
     unit = _SHOWN_UNITS.get(column.kind, "")

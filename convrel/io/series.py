@@ -10,7 +10,7 @@ from convrel.io.axis import Axis, Roles, find_roles, read_axis, whole_numbers
 from convrel.io.dates import is_date
 from convrel.io.headers import key_of, match, unit_in
 from convrel.io.numbers import looks_numeric, read_numbers
-from convrel.io.schema import AXIS_COLUMNS
+from convrel.io.schema import AXIS_COLUMNS, Kind
 from convrel.io.source import Reading, Source, listed
 from convrel.io.table import EMPTY_CELLS, LOAD_HEADER, Table, read_table
 from convrel.model.arrays import Floats
@@ -21,7 +21,10 @@ _STEP_OF_DAY = re.compile(
     r"(?:he|hr|h|hour|hourending|p|period|t)?(\d{1,4}?)(?:00){0,2}(?:[kmg]w)?"
 )
 _BRACKETED_UNIT = re.compile(r"(?i)\s*[(\[](?:[kmg]?wh?|%|p\.?u\.?)[)\]]$")
-_NOT_POWER = re.compile(r"(?i)temp(erature)?(\b|_)|°|price|cost|humidity|[$€£]|holiday|weekday|dst")
+_NOT_POWER = re.compile(
+    r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dst)(?![a-z])"
+)
+_COUNTED_UNIT = re.compile(r"(?i)(?<![a-z\d])\d+[ _]?[kg]wh?(?![a-z])(?!.*[(\[])")
 # A factor on capacity above this is a percentage or MW, not a per-unit value.
 _HIGHEST_PROFILE = 2.0
 
@@ -49,7 +52,7 @@ def read_series(source: Source, reading: Reading) -> SeriesTable:
     table = read_table(source, reading)
     if not table.rows:
         raise table.error("there is a header, but no rows")
-    roles = find_roles(table)
+    roles = find_roles(table, reading)
     columns = _value_columns(table, roles, reading)
     _check_blank_rows(table, roles, columns, reading)
     per_row = len(columns) if _is_day_per_row(table, roles, columns) else 1
@@ -97,6 +100,8 @@ def _holds_values(table: Table, column: int) -> bool:
     in_power = unit_in(header, "power") is not None and "/" not in header
     if _NOT_POWER.search(header) and not in_power and table.source.table != "profiles":
         return False
+    if key_of(header) and is_load_header(header):
+        return True
     if is_date(cells[0]) and not looks_numeric(cells[0]):
         return False
     if any(match(header, role) for role in AXIS_COLUMNS) and len(header) > 2:
@@ -107,14 +112,15 @@ def _holds_values(table: Table, column: int) -> bool:
 
 def _check_blank_rows(table: Table, roles: Roles, columns: list[int], reading: Reading) -> None:
     """Without stamps or a counter, a blank row cannot be told from a missing value."""
-    blanks = [row for row in table.blank_rows if row > table.rows[0] or table.source.path is None]
+    blanks = [row for row in table.blank_rows if row > table.rows[0]]
     if blanks and not roles.keys() - {"scenario"}:
         raise InputError(
             f"{table.label}, row {blanks[0]}, column {table.headers[columns[0]] or 1!r}: "
             "the cell is empty; give its value, or delete the row if it is not a step"
         )
     if table.blank_rows:
-        reading.notes.append(f"{table.label}: {len(table.blank_rows)} blank row(s) are skipped.")
+        remarks = reading.notes if roles else reading.warnings
+        remarks.append(f"{table.label}: {len(table.blank_rows)} blank row(s) are skipped.")
 
 
 def _is_day_per_row(table: Table, roles: Roles, columns: list[int]) -> bool:
@@ -232,7 +238,10 @@ def _is_energy(header: str) -> bool:
 
 def _column(table: Table, column: int, is_profile: bool, reading: Reading) -> Floats:
     header = table.headers[column]
-    kind = "fraction" if is_profile else "power"
+    if not is_profile and _COUNTED_UNIT.search(header):
+        cause = "the unit could be part of the name; end the header with (MW), (kW) or (GW)"
+        raise table.error(cause, None, column)
+    kind: Kind = "fraction" if is_profile else "power"
     factor = unit_in(header, kind) or (None if is_profile else unit_in(header, "energy"))
     if not is_profile and unit_in(header, "fraction") and table.source.scale == 1:
         advice = table.source.advice("scale to the MW that 1 stands for")

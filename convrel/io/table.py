@@ -17,7 +17,7 @@ LOAD_HEADER = re.compile(
     r"((total|system|hourly|net|gross|actual|native)*(load|demand)|total|system|value|)"
     r"(in)?([kmg]wh?)?"
 )
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(?i)((grand|sub|system)[ -]?)?(totals?|sum|summe|gesamt|totaal|totale)"
     r"([ (]+(installed|capacity|system|all|units|load|energy|[kmg]wh?)\)?)*\s*:?"
 )
@@ -91,12 +91,15 @@ class Table:
 def read_table(source: Source, reading: Reading) -> Table:
     """Read any table of a case as text."""
     grid = read_grid(source, reading)
-    filled = [i for i, row in enumerate(grid.rows) if any(map(str.strip, row))]
+    # In a series from a DataFrame, an empty row is a missing value and not a blank line.
+    every_row = source.path is None and source.table not in RECORD_TABLES
+    filled = [i for i, row in enumerate(grid.rows) if every_row or any(map(str.strip, row))]
     if not filled:
         raise InputError(f"{grid.label} is empty")
     header_at = _header_position(grid, filled, source)
     body = [i for i in filled if header_at is None or i > header_at]
     if header_at is None:
+        reading.warnings.append(f"{grid.label} has no header, so its first row is read as data.")
         headers = [""] * max(len(grid.rows[i]) for i in body[:_SAMPLE_ROWS])
     else:
         headers = [" ".join(cell.split()) for cell in grid.rows[header_at]]
@@ -107,12 +110,9 @@ def read_table(source: Source, reading: Reading) -> Table:
                 if is_unit(unit):
                     headers[column] += f" ({unit.strip(' ()[]')})"
             body = body[1:]
-    last_filled = set(body)
     body = _without_totals(grid, body, source, reading)
-    first = body[0] if header_at is None and body else (header_at or 0) + 1
-    stop = len(grid.rows) if grid.first_row == 0 else body[-1] if body else 0
-    blanks = [i + grid.first_row for i in range(first, stop) if i not in last_filled]
-    blanks = [row for row in blanks if row - grid.first_row not in filled[:_SAMPLE_ROWS]]
+    inside = range(header_at or filled[0], body[-1] if body else 0)
+    blanks = [i + grid.first_row for i in sorted(set(inside).difference(filled))]
     columns = _columns(grid, body, len(headers), source)
     rows = [i + grid.first_row for i in body]
     return _filtered(Table(source, grid.label, headers, columns, rows, grid.delimiter, blanks))
@@ -181,8 +181,13 @@ def _without_totals(grid: Grid, body: list[int], source: Source, reading: Readin
 
     def is_extra(position: int) -> bool:
         cells = [cell for cell in map(str.strip, grid.rows[position]) if cell]
-        if _TOTAL.fullmatch(cells[0]) or (is_series and _STATISTIC.fullmatch(cells[0])):
+        if not cells:
+            return False
+        if is_series and (TOTAL.fullmatch(cells[0]) or _STATISTIC.fullmatch(cells[0])):
             return True
+        if TOTAL.fullmatch(cells[0]):
+            # With a name beside it, Total may be the owner of a plant.
+            return all(_VALUE.fullmatch(c) or c.casefold() in EMPTY_CELLS for c in cells[1:])
         return bool(_REMARK.match(cells[0])) and not any(map(_VALUE.fullmatch, cells[1:]))
 
     if is_series:

@@ -1,0 +1,103 @@
+"""``convrel check``: what was understood of a case, and everything that is wrong with it."""
+
+import json
+from pathlib import Path
+
+import typer
+
+from convrel.cli.options import Case, Json, LoadFile, UnitsFile
+from convrel.cli.output import console, print_error, print_rows, print_warnings
+from convrel.io.assemble import Plan, assemble
+from convrel.io.case import plan_of_files
+from convrel.io.catalogue import find_case, plan_of
+from convrel.io.source import InputProblemsError, Reading
+from convrel.model.adjust import missing_rates_reason
+from convrel.model.errors import InputError
+from convrel.model.system import System
+
+_MOST_PROBLEMS_SHOWN = 100
+_LABELS = {
+    "case": "Case",
+    "units": "Units",
+    "installed_mw": "Installed capacity, MW",
+    "peak_load_mw": "Peak load, MW",
+    "peak_net_load_mw": "Peak net load, MW",
+    "energy_mwh": "Energy demanded, MWh per year or shorter period",
+    "steps": "Steps",
+    "step_h": "Step, h",
+    "start": "Start",
+    "scenarios": "Scenarios",
+    "areas": "Areas",
+}
+
+
+def command(
+    case: Case = None, units: UnitsFile = None, load: LoadFile = None, as_json: Json = False
+) -> None:
+    """Validate a case, and show which column was read as what."""
+    reading, totals = Reading(), {}
+    problems: list[str] = []
+    try:
+        system = assemble(_plan(case, units, load), reading)
+        totals = _totals(system)
+        if reason := missing_rates_reason(system):
+            reading.notes.append(f"Frequency and duration are not available: {reason}.")
+    except InputError as error:
+        problems = error.problems if isinstance(error, InputProblemsError) else [str(error)]
+    warnings = list(dict.fromkeys(reading.warnings))
+    if as_json:
+        columns = [column._asdict() for column in reading.columns]
+        report = {"format": 1, "valid": not problems, **totals, "columns": columns}
+        report |= {"notes": reading.notes, "warnings": warnings, "problems": problems}
+        print(json.dumps(report, indent=1))
+    else:
+        _print_reading(reading, totals)
+    print_warnings(warnings)
+    for problem in problems[:_MOST_PROBLEMS_SHOWN]:
+        print_error(problem)
+    if more := problems[_MOST_PROBLEMS_SHOWN:]:
+        print_error(f"{len(more)} more problems; --json lists all")
+    if problems:
+        raise typer.Exit(2)
+
+
+def _plan(case: str | None, units: Path | None, load: Path | None) -> Plan:
+    if case is not None and units is None and load is None:
+        return plan_of(find_case(case))
+    if case is None and units is not None and load is not None:
+        return plan_of_files(units=units, load=load)
+    raise InputError("give either CASE, or both --units FILE and --load FILE")
+
+
+def _totals(system: System) -> dict[str, object]:
+    start = system.timeline.start
+    return {
+        "case": system.name,
+        "units": sum(unit.count for unit in system.units),
+        "installed_mw": system.installed_mw,
+        "peak_load_mw": system.peak_mw,
+        "peak_net_load_mw": float(system.net_load_mw().max()),
+        "energy_mwh": system.energy_demanded_mwh(),
+        "steps": system.timeline.steps,
+        "step_h": system.timeline.step_h,
+        "start": start and start.isoformat(" ", "minutes"),
+        "scenarios": len(system.scenarios),
+        "areas": list(system.areas),
+    }
+
+
+def _print_reading(reading: Reading, totals: dict[str, object]) -> None:
+    for table, file in dict.fromkeys((column.table, column.file) for column in reading.columns):
+        rows = [column[2:] for column in reading.columns if column[:2] == (table, file)]
+        print_rows(["Column", "Read as", "Values"], rows, [False] * 3, title=f"{table}: {file}")
+    if totals:
+        figures = [(_LABELS[key], _shown(value)) for key, value in totals.items() if value]
+        print_rows(["Total", "Value"], figures, [False, False], title="The case is valid")
+    for note in reading.notes:
+        console().print(note)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    return f"{value:,.9g}" if isinstance(value, int | float) else str(value)

@@ -1,0 +1,33 @@
+import pytest
+
+from convrel import InputError, read_case
+
+UNITS = "name,capacity_mw,for,mttr_h\nA,100,0.1,50\nB,50.5,0.02,40\n"
+LOAD = "load_mw\n90\n120.5\n60\n"
+
+
+@pytest.fixture
+def read(tmp_path_factory):
+    """Read a small case, with some of its tables given as text or bytes, or left out as None."""
+
+    def run(toml=None, variant="", **tables):
+        folder = tmp_path_factory.mktemp("case")
+        files = {f"{name}.csv": t for name, t in ({"units": UNITS, "load": LOAD} | tables).items()}
+        for name, content in (files | {"case.toml": toml}).items():
+            if content is not None:
+                (folder / name).write_bytes(content if type(content) is bytes else content.encode())
+        return read_case(f"{folder}{variant}")
+
+    return run
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which such a case is refused."""
+
+    def run(toml=None, **tables):
+        with pytest.raises(InputError) as caught:
+            read(toml, **tables)
+        return str(caught.value)
+
+    return run

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import json
 import os
 import time
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +16,7 @@ import numpy as np
 
 from convrel._version import __version__
 from convrel.model.errors import InputError
+from convrel.model.fingerprint import fingerprint
 from convrel.simulation.moments import Kept, Moments, Sums, Tally
 
 _FORMAT = 1
@@ -38,11 +37,8 @@ class Checkpoint:
     def __init__(self, path: Path, seed: int, inputs: object) -> None:
         if not path.parent.is_dir():
             raise InputError(f"checkpoint {path}: the folder {path.parent} does not exist")
-        digest = hashlib.sha256()
-        for piece in _pieces(inputs):
-            digest.update(len(piece).to_bytes(8, "little") + piece)
         self._path = path
-        self._identity = {"version": __version__, "seed": seed, "inputs": digest.hexdigest()}
+        self._identity = {"version": __version__, "seed": seed, "inputs": fingerprint(inputs)}
         self._saved_at = -np.inf
 
     def load(self) -> State | None:
@@ -120,29 +116,3 @@ def _part(kind: str, name: str, arrays: Any) -> Moments | Sums | Kept:
         return Sums(arrays[f"{name}.values"])
     count, *rest = (arrays[f"{name}.{field.name}"] for field in dataclasses.fields(Moments))
     return Moments(int(count), *rest)
-
-
-def _pieces(item: Any) -> Iterator[bytes]:
-    """The content of an object. A pickle would not do: equal objects pickle differently."""
-    if isinstance(item, np.generic):
-        item = item.item()
-    if item is None or isinstance(item, str | bytes | int | float | datetime):
-        yield repr(item).encode()
-    elif isinstance(item, np.ndarray):
-        yield f"{item.dtype}{item.shape}".encode()
-        yield item.tobytes()
-    elif isinstance(item, Mapping):
-        yield from _pieces(list(item.items()))
-    elif isinstance(item, tuple | list):
-        yield f"[{len(item)}".encode()
-        for member in item:
-            yield from _pieces(member)
-    elif hasattr(item, "__qualname__"):
-        yield f"{item.__module__}.{item.__qualname__}".encode()
-    else:
-        yield type(item).__qualname__.encode()
-        if dataclasses.is_dataclass(item):
-            fields = [field for field in dataclasses.fields(item) if field.compare]
-            yield from _pieces([getattr(item, field.name) for field in fields])
-        else:
-            yield from _pieces(vars(item))

@@ -1,6 +1,5 @@
 """Fast, exact screening of one node: what it can carry, sweeps, and which units matter."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
@@ -17,11 +16,10 @@ from convrel.model.system import System
 from convrel.results.indices import unit_of
 from convrel.results.result import Tables
 from convrel.results.screening import Screening
+from convrel.results.standard import Standard
 from convrel.studies.exact import approximations_of, measured_indices
 from convrel.studies.search import last_true, metric_key, risk_curve
 
-_STANDARD = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)\s*(h|d|mwh)(?:/(?:yr|year|period))?")
-_METRIC_OF_UNIT = {"h": "lole", "d": "lole_daily_peak", "mwh": "eens"}
 _SWEPT = ("lole", "lole_daily_peak", "eens", "lolf")
 _MOST_VARIANTS = 1_000_000
 
@@ -32,12 +30,8 @@ def capability(system: System, *, standard: str) -> Screening:
     ``standard`` is such as ``0.1d/yr`` (daily-peak LOLE), ``3h/yr`` (LOLE) or ``500MWh/yr``
     (EENS). Load grows in proportion. A negative need is firm capacity to spare.
     """
-    match = _STANDARD.fullmatch(str(standard).strip().casefold())
-    if match is None:
-        raise InputError(f"unknown standard {standard!r}; give such as 0.1d/yr, 3h/yr or 500MWh/yr")
-    if not system.timeline.is_annual and "/y" in match[0]:
-        raise InputError("the series is shorter than a year; give a standard such as 3h/period")
-    limit, key = float(match[1]), metric_key(_METRIC_OF_UNIT[match[2]], system)
+    metric, limit = Standard.parse(standard, system.timeline)
+    key = metric_key(metric, system)
     curve, peak_mw = risk_curve(system), system.peak_mw
     if peak_mw <= 0:
         raise InputError("the case has no load to scale")

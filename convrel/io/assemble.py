@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from convrel.io.components import Records, build_components, build_maintenance
+from convrel.io.components import Records, build_components
+from convrel.io.maintenance import build_maintenance
 from convrel.io.places import Placed, place_series
 from convrel.io.records import read_records
 from convrel.io.scenarios import ScenarioSets, scenario_sets

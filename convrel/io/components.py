@@ -3,11 +3,9 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from convrel.io.dates import DAY_S, read_stamps
 from convrel.io.outages import outage_fields
 from convrel.io.records import Record
 from convrel.io.schema import OUTAGE_COLUMNS, RECORD_TABLES
@@ -18,8 +16,7 @@ from convrel.model.errors import nearest_name
 from convrel.model.limits import HOURS_PER_YEAR, MAX_UNIT_STATES
 from convrel.model.network import Branch, Bus
 from convrel.model.storage import LimitedResource, Store
-from convrel.model.timeline import Timeline
-from convrel.model.units import Maintenance, Unit, UnitStates
+from convrel.model.units import Unit, UnitStates
 
 Records = dict[str, list[Record]]
 _MODELS: dict[str, Callable[..., Any]] = {
@@ -73,62 +70,6 @@ def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]
             f"{len(firm)} row(s) of units never fail."
         )
     return tables
-
-
-def build_maintenance(records: list[Record], timeline: Timeline, reading: Reading) -> list[Any]:
-    """Planned outages, with dates turned into steps."""
-    rows = []
-    dated: dict[int, tuple[list[float], list[float]]] = {}
-    for record in records:
-        with reading.collecting():
-            values = dict(record.values)
-            steps = [_step_number(values[end], timeline) for end in ("start", "end")]
-            if None in steps:
-                if id(record.table) not in dated:
-                    dated[id(record.table)] = _dates_as_steps(record, timeline)
-                steps = [int(column[record.row]) for column in dated[id(record.table)]]
-                for end, step in zip(("start", "end"), steps, strict=True):
-                    if not 1 <= (step or 0) <= timeline.steps:
-                        cause = (
-                            f"{values[end]} is outside the load series, which has "
-                            f"{timeline.steps} steps from {timeline.start:%Y-%m-%d %H:%M}"
-                        )
-                        raise record.error(cause, end)
-            values["start"], values["end"] = steps
-            with record.locating():
-                rows.append(Maintenance(**values))
-    return rows
-
-
-def _step_number(text: str, timeline: Timeline) -> int | None:
-    whole, _, decimals = text.partition(".")
-    if not whole.removeprefix("-").isdecimal() or decimals.strip("0"):
-        return None
-    is_compact_date = len(whole) == 8 and timeline.start is not None
-    return None if is_compact_date else int(whole)
-
-
-def _dates_as_steps(record: Record, timeline: Timeline) -> tuple[list[float], list[float]]:
-    """An end without a time of day takes in the whole of that day."""
-    if timeline.start is None:
-        raise record.error(
-            f"{record.values['start']} to {record.values['end']} are not step numbers, and the "
-            "load has no dates; give step numbers, a time column, or start in case.toml",
-            "start",
-        )
-    start, end = read_stamps(record.table, [record.found["start"], record.found["end"]])
-    origin = (timeline.start - datetime(1970, 1, 1)).total_seconds()
-    whole_days = not (start.seconds.any() or end.seconds.any())
-    last = end.local + (DAY_S - 1) * (~end.has_clock | whole_days)
-    first = start.local.astype(float)
-    # A date on which the series begins or ends part of the way through is still inside it.
-    first[~start.has_clock & (first < origin) & (first + DAY_S > origin)] = origin
-    step_s = timeline.step_h * 3600
-    last_steps = (last - origin) // step_s + 1
-    last_steps[(last_steps > timeline.steps) & (end.local < origin + timeline.hours * 3600)] = (
-        timeline.steps
-    )
-    return ((first - origin) // step_s + 1).tolist(), last_steps.tolist()
 
 
 def _has_outages(record: Record) -> bool:

@@ -87,7 +87,7 @@ def read_stamps(table: Table, columns: list[int], *, in_sequence: bool = False) 
         if None in numbers or None in times:
             row = next(i for i, pair in enumerate(zip(numbers, times, strict=True)) if None in pair)
             cell = table.columns[column][row]
-            cause = f"{cell!r} is not a date such as 2030-01-31 18:00" if cell else "is empty"
+            cause = f"{cell!r} is not a date such as 2030-01-31 18:00"
             raise table.error(cause if cell else "the cell is empty", row, column)
         seconds, offsets = np.array(times, np.int64).reshape(-1, 2).T
         has_clock = np.array([bool(clock) for _, clock in pairs])

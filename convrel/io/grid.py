@@ -101,12 +101,15 @@ def _decode(content: bytes, source: Source, label: str, reading: Reading) -> str
     except (UnicodeError, LookupError) as error:
         if encoding is not None:
             raise InputError(f"{label} cannot be read as {encoding}: {error}") from error
+    text = content.decode("utf-8", errors="replace")
+    damaged = text.count("\ufffd")
+    guess = "UTF-8" if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged else "cp1252"
     # Digits are the same in every code page, so a wrong guess can only garble names.
-    advice = source.advice("encoding")
     reading.warnings.append(
-        f"{label} is not UTF-8 and is read as Windows-1252. If names look wrong, {advice}."
+        f"{label} is not valid UTF-8, and is read as {guess}. If names look wrong, "
+        f"{source.advice('encoding')}."
     )
-    return content.decode("cp1252", errors="replace")
+    return content.decode(guess, errors="replace")
 
 
 def _split(text: str, delimiter: str) -> Any:

@@ -19,6 +19,7 @@ from convrel.model.limits import MAX_UNITS
 _ABOUT_OUTAGES = re.compile(
     r"outage|outrate|fail|repair|mt[tb][fr]|avail|efor|^for(?![a-oq-z])|derat|maint"
 )
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _SHOWN_UNITS = {"power": " MW", "energy": " MWh", "hours": " h", "rate": " per h"}
 
@@ -66,7 +67,8 @@ def read_records(source: Source, reading: Reading) -> list[Record]:
             elif cell is not None:
                 record.values[column.name] = cell
             elif column.required:
-                record.problems.append(str(record.error("the cell is empty", column.name)))
+                cause = table.no_value(record.row, position)
+                record.problems.append(str(record.error(cause, column.name)))
     if source.table == "units":
         records = _without_sums(records, reading)
     reading.problems += [problem for record in records for problem in record.problems]
@@ -188,7 +190,7 @@ def _cells(
     """The typed cells of a column, None where empty, and the problem of each bad row."""
     texts = table.columns[position]
     if column.kind in ("text", "moment"):
-        return [" ".join(text.split()) or None for text in texts], {}
+        return [" ".join(_CONTROL.sub(" ", text).split()) or None for text in texts], {}
     if column.kind == "flag":
         return [_FLAGS.get(text.casefold()) for text in texts], {
             row: f"{table.where(row, position)}: {text!r} must be true or false"

@@ -256,7 +256,7 @@ def _column(table: Table, column: int, is_profile: bool, reading: Reading) -> Fl
         row = int(np.argmax(bad))
         cause = f"{table.columns[column][row]} is past the limit of {MAX_MW:,.0f} MW"
         if np.isnan(values[row]):
-            cause = "the cell is empty; a series needs a value at every step"
+            cause = f"{table.no_value(row, column)}; a series needs a value at every step"
         elif is_profile:
             cause = (
                 f"{table.columns[column][row]} is outside 0 to {high:g}; a profile is per unit. "

@@ -52,6 +52,11 @@ class Table:
         """An error that names its place."""
         return InputError(f"{self.where(row, column)}: {cause}", table=self.source.table, index=row)
 
+    def no_value(self, row: int, column: int) -> str:
+        """The words for a cell that is empty, or says that it is."""
+        cell = self.columns[column][row]
+        return f"the cell is empty ({cell!r})" if cell else "the cell is empty"
+
     def find(self, header: str) -> list[int]:
         """The columns with this header, in which ``*`` stands for any text."""
         found = [i for i, text in enumerate(self.headers) if text == header]
@@ -172,7 +177,9 @@ def _is_series_header(cell: str) -> bool:
 
 def _is_unit_row(row: list[str]) -> bool:
     cells = [cell for cell in row if key_of(cell)]
-    return all(map(is_unit, cells)) and any(len(key_of(cell)) > 1 for cell in cells)
+    # A lone letter may be the name of a unit or an area, unless dashes mark the other columns.
+    is_clear = "-" in row or any(len(key_of(cell)) > 1 for cell in cells)
+    return bool(cells) and all(map(is_unit, cells)) and is_clear
 
 
 def _without_totals(grid: Grid, body: list[int], source: Source, reading: Reading) -> list[int]:

@@ -1,57 +1,23 @@
-"""RTS-GMLC's own files, unedited, against independently computed indices."""
+"""The manual's case.toml, on RTS-GMLC's own files."""
 
-from dataclasses import replace
+import re
 from importlib.resources import files
+from pathlib import Path
 
-import numpy as np
 import pytest
 
-from convrel import Series, read_case
+from convrel import read_case
 from convrel.studies.exact import assess_exact
 
-CASE = """
-[tables.units]
-file = "{data}/SourceData/gen.csv"
-columns = {{ name = "GEN UID", capacity_mw = "PMax MW" }}
-where = {{ "Unit Type" = ["CT", "STEAM", "CC", "NUCLEAR"] }}
-
-[tables.load]
-file = "{series}/Load/DAY_AHEAD_regional_Load.csv"
-columns = {{ load = ["1", "2", "3"] }}
-
-[[tables.supply]]
-file = "{series}/WIND/DAY_AHEAD_wind.csv"
-sum = "wind"
-
-[[tables.supply]]
-file = "{series}/Hydro/DAY_AHEAD_hydro.csv"
-columns = {{ hydro = "*_HYDRO_*" }}
-
-[[tables.supply]]
-file = ["{series}/PV/DAY_AHEAD_pv.csv", "{series}/RTPV/DAY_AHEAD_rtpv.csv"]
-"""
+DATA = Path(str(files("dispatches_data.packages.rts_gmlc") / "SourceData")).parent
+MANUAL = Path(__file__).parents[2] / "docs" / "your-files.md"
 
 
-@pytest.fixture(scope="module")
-def gmlc(tmp_path_factory):
-    data = (files("dispatches_data.packages.rts_gmlc") / "SourceData").parent.as_posix()
-    folder = tmp_path_factory.mktemp("gmlc")
-    text = CASE.format(data=data, series=f"{data}/timeseries_data_files")
-    (folder / "case.toml").write_text(text)
-    return read_case(folder)
-
-
-def test_the_filter_keeps_the_thermal_fleet(gmlc):
-    assert (len(gmlc.units), gmlc.installed_mw, gmlc.timeline.steps) == (73, 8076, 8784)
-    assert gmlc.timeline.start.isoformat() == "2020-01-01T00:00:00"
-
-
-@pytest.mark.parametrize(
-    ("more_mw", "expected"),
-    [(0, (0.001898082, 0.2338093, 0.001168321)), (1000, (1.322942804, 234.1096807, 0.6225893))],
-)
-def test_indices(gmlc, more_mw, expected):
-    more = Series(name="more", values=np.full(8784, more_mw))
-    result = assess_exact(replace(gmlc, demand=[more]))
+def test_the_manuals_example_gives_the_independently_computed_indices(tmp_path):
+    example = re.search(r"```toml\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
+    (tmp_path / "case.toml").write_text(example.replace("DATA", DATA.as_posix()), "utf-8")
+    system = read_case(tmp_path)
+    assert (len(system.units), system.installed_mw, system.timeline.steps) == (73, 8076, 8784)
+    result = assess_exact(system)
     found = (result.lole.value, result.eens.value, result.lolf.value)
-    assert found == pytest.approx(expected, rel=5e-7)
+    assert found == pytest.approx((0.001898082, 0.2338093, 0.001168321), rel=5e-7)

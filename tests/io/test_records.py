@@ -17,6 +17,9 @@ ROWS = PLAIN.partition("\n")[2]
         *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace("\n", "\r"),
+        PLAIN.replace("\n", "\n,-,-,h\n", 1),
+        PLAIN.replace("B", "\x1b[32mB\x1b[0m"),
+        "Kärnä, Åbo\n".encode() + b"\xff\n" + PLAIN.encode(),
         PLAIN.replace(",", "\t"),
         PLAIN.replace(",", " , "),
         PLAIN.replace(",", ";"),
@@ -140,11 +143,12 @@ def test_other_tables_are_refused_with_their_place(refusal, tables, expected):
         ("2030-01-02 05:00,2030-01-02 07:00", (30, 32)),
         ("02/01/2030,13/01/2030", (25, 312)),
         ("3,4", (3, 4)),
+        ("3,4\nA,2030-01-09,2030-01-09", (3, 4)),
     ],
 )
 def test_maintenance_is_inclusive(read, dates, steps):
     tables = {"load": "load\n" + "5\n" * 400, "maintenance": f"unit,start,end\nA,{dates}\n"}
-    (row,) = read("start = 2030-01-01", **tables).maintenance
+    row = read("start = 2030-01-01", **tables).maintenance[0]
     assert (row.start, row.end) == steps
 
 

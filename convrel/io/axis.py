@@ -140,7 +140,7 @@ def _is_clock(cell: str) -> bool:
 
 def _counts_steps(table: Table, column: int) -> bool:
     first = table.columns[column][0]
-    return _is_clock(first) or (first.replace(".", "", 1).isdigit() and float(first) < 10_000)
+    return _is_clock(first) or (first.replace(".", "", 1).isdecimal() and float(first) < 10_000)
 
 
 def _days(
@@ -159,6 +159,7 @@ def _days(
     months, days = (whole_numbers(table, roles[role], reading) for role in ("month", "day"))
     if "year" in roles:
         years = whole_numbers(table, roles["year"], reading)
+        years = np.where(years < 100, years + 2000, years)
     else:
         is_leap = np.any((months == 2) & (days == 29))
         years = 2001 - is_leap + np.cumsum(np.diff(months, prepend=months[0]) == -11)

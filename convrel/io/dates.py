@@ -46,7 +46,8 @@ def month_number(word: str) -> int | None:
 def day_number(year: int, month: int, day: int) -> int | None:
     """Days from 1970, or None if there is no such date."""
     try:
-        return date(year, month, day).toordinal() - _EPOCH
+        # The first and last years would overflow when a step is added or taken away.
+        return date(year, month, day).toordinal() - _EPOCH if 1 < year < 9999 else None
     except (ValueError, OverflowError):
         return None
 

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from itertools import islice
 
 from convrel.io.grid import Grid, read_grid
-from convrel.io.headers import is_unit, key_of, match
+from convrel.io.headers import is_unit, key_of, match, words_of
 from convrel.io.schema import AXIS_COLUMNS, RECORD_TABLES
 from convrel.io.source import ColumnRead, Reading, Source, listed
 from convrel.model.errors import InputError, nearest_name
@@ -112,7 +112,7 @@ def read_table(source: Source, reading: Reading) -> Table:
             reading.notes.append(f"{grid.label}: {titles} row(s) above the header are skipped.")
         if body and _is_unit_row(units := grid.rows[body[0]]):
             for column, unit in enumerate(units[: len(headers)]):
-                if is_unit(unit):
+                if is_unit(unit) and words_of(headers[column])[-1:] != words_of(unit):
                     headers[column] += f" ({unit.strip(' ()[]')})"
             body = body[1:]
     body = _without_totals(grid, body, source, reading)

@@ -7,9 +7,9 @@ import typer
 
 from convrel.cli.options import Case, Json, LoadFile, UnitsFile
 from convrel.cli.output import console, print_error, print_rows, print_warnings
-from convrel.io.assemble import Plan, assemble
-from convrel.io.case import plan_of_files
-from convrel.io.catalogue import find_case, plan_of
+from convrel.io.assemble import assemble
+from convrel.io.case import plan_of_files, read_found
+from convrel.io.catalogue import find_case
 from convrel.io.source import InputProblemsError, Reading
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.errors import InputError
@@ -38,7 +38,7 @@ def command(
     reading, totals = Reading(), {}
     problems: list[str] = []
     try:
-        system = assemble(_plan(case, units, load), reading)
+        system = _read(case, units, load, reading)
         totals = _totals(system)
         if reason := missing_rates_reason(system):
             reading.notes.append(f"Frequency and duration are not available: {reason}.")
@@ -61,11 +61,11 @@ def command(
         raise typer.Exit(2)
 
 
-def _plan(case: str | None, units: Path | None, load: Path | None) -> Plan:
+def _read(case: str | None, units: Path | None, load: Path | None, reading: Reading) -> System:
     if case is not None and units is None and load is None:
-        return plan_of(find_case(case))
+        return read_found(find_case(case), reading)
     if case is None and units is not None and load is not None:
-        return plan_of_files(units=units, load=load)
+        return assemble(plan_of_files(units=units, load=load), reading)
     raise InputError("give either CASE, or both --units FILE and --load FILE")
 
 

@@ -1,11 +1,13 @@
 """The tables of a case, read and put together as a System."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from pathlib import Path
 
 from convrel.io.components import Records, build_components
 from convrel.io.maintenance import build_maintenance
+from convrel.io.matpower import matpower_sources
 from convrel.io.places import Placed, place_series
 from convrel.io.records import read_records
 from convrel.io.scenarios import ScenarioSets, scenario_sets
@@ -21,12 +23,16 @@ from convrel.model.timeline import Timeline
 SYNTHETIC_WARNING = "This case has synthetic series: they are generated, not measured."
 
 
+_ODD_RATIO = 200
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """What to read: the sources of a case's tables, and its settings."""
 
     name: str
     sources: list[Source]
+    matpower: Path | None = None
     description: str = ""
     synthetic: bool = False
     step_h: float | None = None
@@ -50,6 +56,12 @@ def assemble(plan: Plan, reading: Reading) -> System:
                 records[source.table] += read_records(source, reading)
             else:
                 files.append(read_series(source, reading))
+    if plan.matpower and not reading.problems:
+        for source in matpower_sources(plan.matpower, records["outages"], reading):
+            records[source.table] = read_records(source, reading) + records[source.table]
+    elif records["outages"] and not plan.matpower:
+        cause = "this table goes with a MATPOWER file; without one, put outage data in units"
+        reading.problems.append(str(records["outages"][0].table.error(cause)))
     if reading.problems:
         build_components(records, reading)
         reading.stop_on_problems()
@@ -79,7 +91,20 @@ def assemble(plan: Plan, reading: Reading) -> System:
         )
     except InputError as error:
         raise _located(error, records) from error
-    return adjust(system, peak_mw=plan.peak_mw)
+    return _with_scale_warning(adjust(system, peak_mw=plan.peak_mw), reading)
+
+
+def _with_scale_warning(system: System, reading: Reading) -> System:
+    """Load in kW or per unit against units in MW would give a risk of 1 or 0 without a word."""
+    capacity_mw, peak_mw = system.installed_mw, system.peak_mw
+    if min(capacity_mw, peak_mw) <= 0 or 1 / _ODD_RATIO < peak_mw / capacity_mw < _ODD_RATIO:
+        return system
+    warning = (
+        f"The peak load is {peak_mw:,.6g} MW against {capacity_mw:,.6g} MW of units. If either "
+        "is not in MW, put its unit in the header, or set peak_mw."
+    )
+    reading.warnings.append(warning)
+    return replace(system, warnings=(*system.warnings, warning))
 
 
 def _timeline(plan: Plan, files: list[SeriesTable], reading: Reading) -> Timeline:

@@ -72,6 +72,12 @@ def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1)
     days, dated = _days(table, roles, reading)
     if days is None:
         _check_counters(table, roles, reading)
+        coarse = [role for role in ("day", "week", "month") if role in roles]
+        if coarse and per_row == 1 and not {"time", "hour", "period"} & roles.keys():
+            reading.warnings.append(
+                f"{table.where(None, roles[coarse[0]])} does not set the length of a step: a row "
+                "is one hour, or step_h."
+            )
         return Axis(None, 24 / per_row if per_row > 1 else _clock_step(table, roles, reading))
     column = next(roles[role] for role in ("date", "time", "day") if role in roles)
     local, offsets, ending = days

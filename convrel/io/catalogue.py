@@ -87,10 +87,11 @@ def find_case(case: str | os.PathLike[str]) -> Case:
         return Case(path, read_settings(toml) if toml else {}, variant)
     if path.suffix.casefold() == ".toml":
         return Case(path.parent, read_settings(path), variant)
-    if path.suffix.casefold() in WORKBOOK_SUFFIXES:
+    if path.suffix.casefold() in (*WORKBOOK_SUFFIXES, ".pras"):
         return Case(path, {}, variant)
-    if path.suffix.casefold() in (".pras", ".m"):
-        raise InputError(f"{text}: {path.suffix} files cannot be read; give a folder or workbook")
+    if path.suffix.casefold() == ".m":
+        beside = find_case(path.resolve().parent).settings
+        return Case(path.parent, {"name": path.stem, **beside, "matpower": path.name}, variant)
     raise InputError(
         f"{text} is one file, and a case is a folder or a workbook; for two loose files use "
         "--units FILE --load FILE"
@@ -107,7 +108,8 @@ def plan_of(case: Case) -> Plan:
     used = {(source.path, source.sheet) for source in sources}
     spare = [f for f in found if (f.path, f.sheet) not in used and f.path.resolve() not in named]
     warnings = [_unread(one, {source.table for source in sources}) for one in spare]
-    for table in ("units", "load"):
+    matpower = case.path / settings["matpower"] if "matpower" in settings else None
+    for table in ("load",) if matpower else ("units", "load"):
         if not any(source.table == table for source in sources):
             others = f" among {listed([one.label for one in spare])}" if spare else ""
             raise InputError(
@@ -117,6 +119,7 @@ def plan_of(case: Case) -> Plan:
     return Plan(
         name=case.name if variant is None else f"{case.name}:{variant}",
         sources=sources,
+        matpower=matpower,
         start=start_of(settings.get("start")),
         warnings=warnings,
         **{key: settings[key] for key in _PLAN_KEYS if key in settings},

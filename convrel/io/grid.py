@@ -48,7 +48,7 @@ class Grid(NamedTuple):
 def read_grid(source: Source, reading: Reading) -> Grid:
     """The cells of a source, however it was saved."""
     if source.path is None:
-        return Grid(source.table, _frame_rows(source), first_row=0)
+        return Grid(source.label or source.table, _frame_rows(source), first_row=0)
     content = read_bytes(source.path)
     if content.startswith(_WORKBOOK_MARKS):
         return _sheet_grid(source, source.path, content)

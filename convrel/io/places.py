@@ -115,7 +115,8 @@ def _one_node_load(load: Placed, buses: list[str], reading: Reading) -> Placed:
             f"{label}: {whole[0][1].name!r} is the load; {listed(others)} not read."
         )
         return whole
-    if not whole and all(_LIKE_AN_AREA.fullmatch(key_of(name)) for name in names):
+    is_daily = (load[0][0].axis.step_h or 0) >= 24
+    if not whole and not is_daily and all(_LIKE_AN_AREA.fullmatch(key_of(name)) for name in names):
         reading.warnings.append(
             f"{label}: the units name no areas, so {listed(names)} are added up as one node."
         )

@@ -12,14 +12,14 @@ from convrel.io.headers import Match, key_of, match, misspelt, unit_in, words_of
 from convrel.io.numbers import parse_numbers
 from convrel.io.schema import OUTAGE_COLUMNS, RECORD_TABLES, Column
 from convrel.io.source import InputProblemsError, Reading, Source, listed
-from convrel.io.table import TOTAL, Table, read_table
+from convrel.io.table import TOTAL, Table, plain_text, read_table
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.limits import MAX_UNITS
 
 _ABOUT_OUTAGES = re.compile(
     r"outage|outrate|fail|repair|mt[tb][fr]|avail|efor|^for(?![a-oq-z])|derat|maint"
 )
-_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
+_ABOUT_THE_FLEET = re.compile(r"^(number|num|noof)|status|inservice|retire|^active$|mothball")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _SHOWN_UNITS = {"power": " MW", "energy": " MWh", "hours": " h", "rate": " per h"}
 
@@ -171,6 +171,13 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
                 )
             else:
                 reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
+    if source.table == "units":
+        reading.warnings += [
+            f"{table.where(None, i)} is not used; every row is read as count units in service."
+            for i in unread
+            if _ABOUT_THE_FLEET.search(key_of(table.headers[i]))
+            and table.headers[i] not in source.where
+        ]
     for column in absent:
         if column.required and column not in explained:
             advice = source.advice(f'columns.{column.name} = "its header"')
@@ -190,7 +197,7 @@ def _cells(
     """The typed cells of a column, None where empty, and the problem of each bad row."""
     texts = table.columns[position]
     if column.kind in ("text", "moment"):
-        return [" ".join(_CONTROL.sub(" ", text).split()) or None for text in texts], {}
+        return [plain_text(text) or None for text in texts], {}
     if column.kind == "flag":
         return [_FLAGS.get(text.casefold()) for text in texts], {
             row: f"{table.where(row, position)}: {text!r} must be true or false"

@@ -44,7 +44,7 @@ _OUTAGES = (
     ),
     Column("availability", "fraction"),
     Column("mttf_h", "hours", "mttf|mean time to failure|mean time to fail"),
-    Column("mttr_h", "hours", "mttr|mean time to repair|repair time|mean repair time"),
+    Column("mttr_h", "hours", "mttr|mean time to repair|repair time|outage duration"),
     Column("failure_rate_per_yr", "rate", "failure rate|failures|lambda|λ|outage rate|outages"),
     Column("repair_rate_per_yr", "rate", "repair rate|repairs|mu|μ"),
 )
@@ -139,6 +139,11 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("short_rating_mw", "power", "short rating|ste rating|rate c", unlimited=True),
         Column("outage_rate_per_yr", "rate", "outage rate|failure rate|outages|failures"),
         Column("outage_duration_h", "hours", "outage duration|duration|mttr|repair time"),
+    ),
+    "outages": (
+        Column("element", "text", "matrix|type", required=True),
+        Column("row", "count", "index|number", required=True),
+        *_OUTAGES,
     ),
     "damage": (
         _CLASS,

@@ -55,10 +55,9 @@ def read_series(source: Source, reading: Reading) -> SeriesTable:
     roles = find_roles(table, reading)
     columns = _value_columns(table, roles, reading)
     _check_blank_rows(table, roles, columns, reading)
-    per_row = len(columns) if _is_day_per_row(table, roles, columns) else 1
-    groups = (
-        {source.sum or source.table: columns} if per_row > 1 else _groups(table, columns, reading)
-    )
+    steps = _steps_of_a_day(table, roles, columns, reading)
+    per_row = len(steps) or 1
+    groups = {source.sum or source.table: steps} if steps else _groups(table, columns, reading)
     blocks = _blocks(table, roles)
     monthly = source.table == "profiles" and roles.keys() - {"scenario", "step"} == {"month"}
     parts = [table.subset(rows) for rows in blocks.values()] if "scenario" in roles else [table]
@@ -123,21 +122,32 @@ def _check_blank_rows(table: Table, roles: Roles, columns: list[int], reading: R
         remarks.append(f"{table.label}: {len(table.blank_rows)} blank row(s) are skipped.")
 
 
-def _is_day_per_row(table: Table, roles: Roles, columns: list[int]) -> bool:
-    if len(columns) not in (24, 25, 48, 96, 288) or {"hour", "period"} & roles.keys():
-        return False
-    headers = [table.headers[column] for column in columns]
-    found = [_STEP_OF_DAY.fullmatch(key_of(header)) for header in headers]
-    numbers = [int(one[1]) for one in found if one]
-    counted = len(numbers) == len(columns) and numbers[0] < 2 and set(np.diff(numbers)) == {1}
-    if not (counted or all(re.match(r"\d\d?:\d\d", header) for header in headers)):
-        return False
+def _steps_of_a_day(table: Table, roles: Roles, columns: list[int], reading: Reading) -> list[int]:
+    """The columns of a table that has a row per day; none for any other table."""
     stamps = table.columns[roles["time"]][:2] if "time" in roles else []
-    if any(":" in stamp and "00:00" not in stamp[:16] for stamp in stamps):
-        return False
-    if len(columns) == 25:
+    has_clock = any(":" in stamp and "00:00" not in stamp[:16] for stamp in stamps)
+    is_mapped = any(name not in roles for name in table.source.columns)
+    if has_clock or is_mapped or {"hour", "period"} & roles.keys():
+        return []
+    steps = [column for column in columns if re.match(r"\d\d?:\d\d", table.headers[column])]
+    if not steps:
+        found = {c: _STEP_OF_DAY.fullmatch(key_of(table.headers[c])) for c in columns}
+        numbers = {column: int(one[1]) for column, one in found.items() if one}
+        if list(numbers.values()) in (list(range(n, n + len(numbers))) for n in (0, 1)):
+            steps = list(numbers)
+    if len(steps) == 25:
         raise table.error("a row per day needs 24 hour columns, not 25; give a row per hour")
-    return True
+    if len(steps) not in (24, 48, 96, 288):
+        return []
+    has_days = {"date", "day"} & roles.keys() or any(map(is_date, stamps))
+    if len(table.rows) > 366 and not has_days:
+        raise table.error(
+            f"its {len(steps)} numbered columns could be the steps of a day, or places; "
+            "add a date column for a row per day, or an hour column for a row per hour"
+        )
+    if others := [table.headers[column] for column in columns if column not in steps]:
+        reading.warnings.append(f"{table.label} has a row per day; not read: {listed(others)}.")
+    return steps
 
 
 def _groups(table: Table, columns: list[int], reading: Reading) -> dict[str, list[int]]:

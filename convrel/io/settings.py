@@ -26,6 +26,7 @@ _VARIANT_KEYS: _Types = {
     "currency": (str,),
     "stepwise": (bool,),
     "rating": (str,),
+    "matpower": (str,),
     "tables": (dict,),
 }
 _CASE_KEYS: _Types = {

@@ -16,6 +16,7 @@ class Source:
     table: str
     path: Path | None = None
     data: object = None
+    label: str = ""
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None

@@ -26,6 +26,7 @@ _REMARK = re.compile(
     r"(?i)#\s|\*|(sources?|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ rows"
 )
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/'\u2019+\-TZeE%)]*(\s?[kMG]W)?|.*\d:\d\d.*")
+_NOT_TEXT = re.compile(r"^'(?=[-=+@])|\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _SAMPLE_ROWS = 200
 
 
@@ -93,6 +94,11 @@ class Table:
         return ColumnRead(self.source.table, self.label, headers, meaning, summary)
 
 
+def plain_text(cell: str) -> str:
+    """A name on one line, without terminal codes or the apostrophe that guards a formula."""
+    return " ".join(_NOT_TEXT.sub(" ", cell).split())
+
+
 def read_table(source: Source, reading: Reading) -> Table:
     """Read any table of a case as text."""
     grid = read_grid(source, reading)
@@ -107,7 +113,7 @@ def read_table(source: Source, reading: Reading) -> Table:
         reading.warnings.append(f"{grid.label} has no header, so its first row is read as data.")
         headers = [""] * max(len(grid.rows[i]) for i in body[:_SAMPLE_ROWS])
     else:
-        headers = [" ".join(cell.split()) for cell in grid.rows[header_at]]
+        headers = list(map(plain_text, grid.rows[header_at]))
         if titles := filled.index(header_at):
             reading.notes.append(f"{grid.label}: {titles} row(s) above the header are skipped.")
         if body and _is_unit_row(units := grid.rows[body[0]]):

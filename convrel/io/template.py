@@ -3,12 +3,15 @@
 import copy
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import tomli_w
 
 from convrel.io.catalogue import Case, plan_of
 from convrel.io.headers import key_of
+from convrel.io.rts_gmlc import is_source_data
 from convrel.io.schema import RECORD_TABLES, TABLES
 from convrel.io.settings import CASE_FORMAT, Settings, files_of, sections_of
 from convrel.model.errors import InputError
@@ -39,26 +42,37 @@ _GUIDE = """
 
 def copy_case(case: Case, folder: Path) -> list[str]:
     """Write the case and all its variants to a new or empty folder, and name the files."""
+    levels = [case.settings, *case.settings.get("variants", {}).values()]
+    is_foreign = case.path.suffix.casefold() == ".pras" or is_source_data(case.path)
+    if is_foreign or any("matpower" in level for level in levels):
+        raise InputError(f"{case.path} is in another tool's format; use convrel convert")
     settings: Settings = {"format": CASE_FORMAT, **copy.deepcopy(case.settings)}
     settings["name"] = folder.resolve().name
     if case.variant is not None:
         plan_of(case)  # refuses an unknown variant
         settings["default_variant"] = case.variant
     names = _gather_files(case, settings)
+    with new_folder(folder) as draft:
+        for path, name in names.items():
+            shutil.copyfile(path, draft / name)
+        write_settings(settings, draft)
+    return ["case.toml", *sorted(names.values())]
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[Path]:
+    """A scratch folder whose files move to a new or empty ``folder`` if the block succeeds."""
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} exists and is not an empty folder; choose another")
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder if folder.exists() else folder.parent) as draft:
-            for path, name in names.items():
-                shutil.copyfile(path, Path(draft, name))
-            Path(draft, "case.toml").write_text(_commented(settings), encoding="utf-8")
+            yield Path(draft)
             folder.mkdir(exist_ok=True)
             for path in list(Path(draft).iterdir()):
                 path.rename(folder / path.name)
     except OSError as error:
-        raise InputError(f"cannot copy to {folder}: {error.filename}: {error.strerror}") from error
-    return ["case.toml", *sorted(names.values())]
+        raise InputError(f"cannot write {folder}: {error.filename}: {error.strerror}") from error
 
 
 def _gather_files(case: Case, settings: Settings) -> dict[Path, str]:
@@ -90,9 +104,11 @@ def _free_name(path: Path, taken: set[str], table: str | None) -> str:
     return name
 
 
-def _commented(settings: Settings) -> str:
+def write_settings(settings: Settings, folder: Path) -> None:
+    """Write case.toml, with a guide to the format in comments."""
     tables = [
         f"#   {table}: " + ", ".join(c.name + "?" * (not c.required) for c in columns) + "\n"
         for table, columns in RECORD_TABLES.items()
     ]
-    return _INTRODUCTION + tomli_w.dumps(settings) + _GUIDE + "".join(tables)
+    text = _INTRODUCTION + tomli_w.dumps(settings) + _GUIDE + "".join(tables)
+    (folder / "case.toml").write_text(text, encoding="utf-8")

@@ -21,3 +21,15 @@ def test_the_manuals_example_gives_the_independently_computed_indices(tmp_path):
     result = assess_exact(system)
     found = (result.lole.value, result.eens.value, result.lolf.value)
     assert found == pytest.approx((0.001898082, 0.2338093, 0.001168321), rel=5e-7)
+
+
+def test_source_data_is_a_case_in_three_forms():
+    node, areas, network = (read_case(f"{DATA}/SourceData{v}") for v in ("", ":areas", ":network"))
+    assert assess_exact(node).lole.value == pytest.approx(0.001898082, rel=5e-7)
+    limits = sorted(tie.capacity_mw for tie in areas.ties)
+    assert (areas.areas, limits) == (("1", "2", "3"), [100, 175, 500, 500, 500, 500])
+    assert (len(network.buses), len(network.branches)) == (73, 120)
+    assert (network.branches[0].outage_rate_per_yr, network.branches[0].x_pu) == (0.24, 0.014)
+    # Every name begins with its bus, and every bus with its area.
+    assert all(one.area == one.name[0] for one in areas.units + areas.supply)
+    assert all(one.bus == one.name[:3] for one in network.units + network.supply)

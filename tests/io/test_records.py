@@ -175,3 +175,10 @@ def test_fractions_under_a_percent_header_are_questioned(read, tmp_path):
     pd.DataFrame({"MW": [1], "FOR (%)": [0.08]}).to_excel(tmp_path / "units.xlsx")
     with pytest.raises(InputError, match="no value is above 1"):
         build_system(units=tmp_path / "units.xlsx", load=[1])
+
+
+def test_a_status_column_is_mentioned_unless_it_filters(read):
+    units = "name,MW,for,Status\nA,100,0,open\nB,50,0,retired\n"
+    assert "'Status' is not used" in read(units=units).warnings[0]
+    system = read('tables.units.where.Status = "open"', units=units)
+    assert (system.installed_mw, system.warnings) == (100, ())

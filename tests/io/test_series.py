@@ -49,6 +49,7 @@ DATED = {
     "day per row": wide([str(hour) for hour in range(1, 25)]),
     "day per row, HE": wide([f"HE{hour:02}" for hour in range(1, 25)]),
     "day per row, clock": wide([f"{hour}:00" for hour in range(24)]),
+    "day per row, peak": wide([*map(str, range(1, 25)), "Peak"]).replace("5\n", "5,9\n") + ",9",
     "extra columns": table("time,Temp (C),Load,Flag", lambda t, mw: f"{t},12,{mw},ok"),
 }
 UNDATED = {
@@ -192,3 +193,16 @@ def test_time_zones_are_compared(read, refusal):
 def test_short_area_names_are_not_counters(read):
     units = "name,capacity_mw,for,area\nA,1,0,NO\nB,1,0,HR\n"
     assert read(units=units, load="NO,HR\n50,60\n55,60\n").areas == ("NO", "HR")
+
+
+def test_numbered_columns_are_hours_or_places(read, refusal):
+    header, row = ",".join(map(str, range(1, 25))), ",".join(["5"] * 24)
+    rows = "".join(f"{step},{row}\n" for step in range(1, 401))
+    assert read(load=f"day,{header}\n{rows}").timeline.steps == 9600
+    assert read(load=f"hour,{header}\n{rows}").peak_mw == 120
+    assert "steps of a day, or places" in refusal(load=f"row,{header}\n{rows}")
+
+
+def test_doubtful_load_is_questioned(read):
+    assert "not in MW" in read(load="load\n90000\n").warnings[0]
+    assert "a row is one hour" in read(load="day,load\n1,90\n2,80\n").warnings[0]

@@ -1,0 +1,79 @@
+import math
+
+import pytest
+
+from convrel import InputError, read_case
+
+CASE = """function mpc = three
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+    1 3 0  0 0 0 1 1 0 230 1 1.1 0.9;  % a comment; with 1 2 3
+    2 1 60 0 0 0 1 1 0 230 1 1.1 0.9;
+    3 1 40 0 0 0 1 1 0 230 1 1.1 0.9;
+    4 4 99 0 0 0 1 1 0 230 1 1.1 0.9;
+];
+mpc.gen = [1 0 0 Inf -Inf 1 100 0 500 0; 1, 0, 0, 0, 0, 1, 100, 1, 120.5, 10
+    2 0 0 0 0 1 100 1 0 0;
+    3 0 0 0 0 1 100 1 ...
+    30 0];
+mpc.branch = [
+    1 2 0 0.1 0 80 90 95 0    0 1;
+    1 3 0 0.2 0 0  0  0  1.05 0 1;
+    2 3 0 0.1 0 80 0  0  0    0 0;
+];
+"""
+OUTAGES = (
+    "element,row,for,failure_rate_per_yr,mttr_h\ngen,2,0.05,,40\ngen,4,0,,\nbranch,1,,1.5,10\n"
+)
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def run(case=CASE, outages=OUTAGES):
+        (tmp_path / "three.m").write_text(case)
+        (tmp_path / "outages.csv").write_text(outages)
+        (tmp_path / "load.csv").write_text("load\n100\n50\n")
+        return read_case(tmp_path / "three.m")
+
+    return run
+
+
+def test_what_is_in_service_is_read(imported, tmp_path):
+    system = imported()
+    units = [(u.name, u.bus, u.capacity_mw, u.forced_outage_rate, u.mttr_h) for u in system.units]
+    assert units == [("gen 2", "1", 120.5, 0.05, 40), ("gen 4", "3", 30, 0, None)]
+    assert system.bus_shares(system.load[0]).tolist() == [0, 0.6, 0.4]
+    line, transformer = system.branches
+    assert (line.outage_rate_per_yr, line.outage_duration_h) == pytest.approx((1.5, 10))
+    assert (line.rating_mw, line.long_rating_mw, line.short_rating_mw) == (80, 90, 95)
+    assert (transformer.x_pu, transformer.rating_mw) == (pytest.approx(0.21), math.inf)
+    assert system.warnings == ("1 branch(es) are not in the outages table and never fail.",)
+    (tmp_path / "case.toml").write_text('matpower = "three.m"')
+    assert read_case(tmp_path).branches == system.branches
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"case": CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"}, "with code"),
+        ({"case": CASE + "mpc.dcline = [1 2 1];"}, "DC lines"),
+        ({"case": CASE.replace("1.05 0", "1.05 5")}, "row 2: a phase shifter"),
+        ({"case": CASE.replace("120.5, 10", "120.5, -10")}, "dispatchable load"),
+        ({"case": CASE.replace("2 1 60", "2 1 -60")}, "three.m, buses in service, row 2"),
+        ({"case": CASE.replace("2 1 60", "2 60")}, "mpc.bus, row 2: 12 values"),
+        ({"case": CASE.replace("2 1 60", "2 1 6*10")}, "mpc.bus, row 2"),
+        ({"case": "x = 1"}, "no matrix mpc.bus"),
+        ({"outages": OUTAGES.replace("gen,4,0,,\n", "")}, "row 4 has no row in the outages"),
+        ({"outages": OUTAGES + "gen,9,0,,\n"}, "outages.csv, row 5, column 'row'"),
+        ({"outages": OUTAGES + "gen,2,0,,\n"}, "appears twice"),
+        ({"outages": OUTAGES + "branch,2,0.1,,\n"}, "needs a repair time"),
+    ],
+)
+def test_refusals(imported, files, expected):
+    with pytest.raises(InputError, match=expected):
+        imported(**files)
+
+
+def test_outages_need_a_matpower_file(refusal):
+    assert "goes with a MATPOWER file" in refusal(outages=OUTAGES)

@@ -1,0 +1,40 @@
+"""How long forty years of synthetic hourly load, and a large fleet, take to read."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import convrel
+from validation.harness import Measure, best_time, in_new_process
+
+_HOURS = pd.date_range("1980-01-01", "2019-12-31 23:00", freq="h")
+_FORMS = {
+    "ISO times": {},
+    "day first, decimal commas": {"sep": ";", "decimal": ",", "date_format": "%d/%m/%Y %H:%M"},
+}
+
+
+def _seconds_to_read(folder: str) -> float:
+    return best_time(lambda: convrel.read_case(folder), repeats=2)
+
+
+def _measure(name: str, folder: str) -> Measure:
+    seconds, peak_mb = in_new_process(_seconds_to_read, folder)
+    return Measure(name, seconds, "s", at_most=5, detail=f"{peak_mb:.0f} MB at the peak")
+
+
+def rows() -> Iterator[Measure]:
+    random = np.random.default_rng(1)
+    load = pd.DataFrame({"time": _HOURS, "load": random.uniform(5e3, 9e3, len(_HOURS)).round(2)})
+    units = pd.DataFrame({"capacity_mw": random.integers(5, 40, 50_000), "for": 0.05, "mttr_h": 40})
+    with tempfile.TemporaryDirectory() as folder:
+        units[:500].to_csv(Path(folder, "units.csv"), index=False)
+        for name, form in _FORMS.items():
+            load.to_csv(Path(folder, "load.csv"), index=False, **form)
+            yield _measure(f"Read 40 years of hours, {name}", folder)
+        units.to_csv(Path(folder, "units.csv"), index=False)
+        load[:8760].to_csv(Path(folder, "load.csv"), index=False)
+        yield _measure("Read 50,000 units and one year", folder)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convrel.io.dates import DAY_S, clock_of, day_number, is_date, month_number, read_stamps
-from convrel.io.headers import key_of, match, words_of
+from convrel.io.headers import UNITS, key_of, match, words_of
 from convrel.io.numbers import read_numbers
 from convrel.io.schema import AXIS_COLUMNS
 from convrel.io.source import Reading
@@ -48,23 +48,32 @@ def find_roles(table: Table, reading: Reading) -> Roles:
     free = [column for column in table.usable() if column not in named]
     for role in AXIS_COLUMNS:
         ranked = [(m.rank, i) for i in free if (m := match(table.headers[i], role))]
+        ranked = [(rank, i) for rank, i in ranked if i not in roles.values()]
         # NO, HR or T may be an area or a source, so such a header counts only if its cells do.
         ranked = [(rank, i) for rank, i in ranked if len(table.headers[i]) > 2 or _counts(table, i)]
         if ranked:
             roles.setdefault(role.name, min(ranked)[1])
     free = [column for column in free if column not in roles.values()]
-    dated = [column for column in free if is_date(table.columns[column][0])]
-    if "day" in roles and is_date(table.columns[roles["day"]][0]):
-        roles.setdefault("date", roles.pop("day"))
-    elif dated and not {"time", "date"} & roles.keys():
-        roles["time"] = dated[0]
+    _find_stamps(table, roles, free)
     if len(free) > 1 and free[0] == 0 and "step" not in roles and _is_counter(table):
         roles["step"] = 0
         if key_of(table.headers[0]):
             reading.warnings.append(f"{table.where(None, 0)} counts the rows, so it is not MW.")
-    if "step" in roles and is_date(table.columns[roles["step"]][0]):
-        roles.setdefault("time", roles.pop("step"))
     return roles
+
+
+def _find_stamps(table: Table, roles: Roles, free: list[int]) -> None:
+    """Dates and times of day show themselves, whatever their headers say."""
+    first = [cells[0] for cells in table.columns]
+    for role in ("day", "hour", "period", "step"):
+        if role in roles and is_date(first[roles[role]]):
+            roles.setdefault("date" if role == "day" else "time", roles.pop(role))
+    dates = [column for column in free if is_date(first[column])]
+    if dates and not {"time", "date"} & roles.keys():
+        roles["date"] = dates[0]
+    clocks = [column for column in free if ":" in first[column] and _is_clock(first[column])]
+    if clocks and not {"time", "hour", "period"} & roles.keys():
+        roles["time"] = clocks[0]
 
 
 def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1) -> Axis:
@@ -223,14 +232,19 @@ def _clock_seconds(table: Table, column: int) -> Ints:
 
 
 def _clock_step(table: Table, roles: Roles, reading: Reading) -> float | None:
-    """The step of rows that have a time of day, or decimal hours, but no date."""
-    for column in (roles[role] for role in ("time", "hour") if role in roles):
-        if len(table.rows) > 1 and _is_clock(table.columns[column][0]):
-            seconds = _clock_seconds(table, column)
-            gaps = np.diff(seconds) % DAY_S
-        elif _is_fractional(table, column):
-            seconds = np.rint(np.nan_to_num(read_numbers(table, column, reading)) * 60) * 60
-            gaps = np.diff(seconds.astype(np.int64)) % DAY_S
+    """The step of rows that have a time of day, or hours or minutes from the start, but no date."""
+    for role in (role for role in ("time", "elapsed", "hour", "minute") if role in roles):
+        column = roles[role]
+        if len(table.rows) == 1 or (role == "minute" and "hour" in roles):
+            continue
+        if _is_clock(table.columns[column][0]):
+            gaps = np.diff(_clock_seconds(table, column)) % DAY_S
+        elif role in ("elapsed", "minute") or _is_fractional(table, column):
+            unit = words_of(table.headers[column])[-1] if role == "elapsed" else role
+            hours = read_numbers(table, column, reading) * UNITS["hours"].get(unit, 1.0)
+            minutes = np.rint(np.clip(np.nan_to_num(hours), 0, 1e9) * 60).astype(np.int64)
+            gaps = np.diff(minutes) * 60
+            gaps[gaps < 0] %= DAY_S
         else:
             continue
         step = int(np.median(gaps))

@@ -97,6 +97,7 @@ def read_stamps(table: Table, columns: list[int], *, in_sequence: bool = False) 
 
 
 def _split(cell: str) -> tuple[str, str]:
+    cell = cell.partition(" - ")[0] if cell.count(":") > 1 else cell  # the start of an interval
     if cell[13:14] == ":" and cell[10] in " T":
         return cell[:10], cell[11:]
     if _SERIAL.fullmatch(cell):

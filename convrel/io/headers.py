@@ -34,7 +34,7 @@ UNITS: dict[str, dict[str, float]] = {
     "rate": {
         f"{events}per{word}": 1 / hours
         for word, hours in _HOURS.items()
-        for events in ("", "1", "f", "occ", "failures", "repairs")
+        for events in ("", "1", "f", "r", "occ", "failures", "repairs")
     },
 }
 _ANY_UNIT = {unit for units in UNITS.values() for unit in units}

@@ -171,13 +171,8 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
                 )
             else:
                 reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
-    if source.table == "units":
-        reading.warnings += [
-            f"{table.where(None, i)} is not used; every row is read as count units in service."
-            for i in unread
-            if _ABOUT_THE_FLEET.search(key_of(table.headers[i]))
-            and table.headers[i] not in source.where
-        ]
+        elif _may_matter(source.table, header):
+            reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
     for column in absent:
         if column.required and column not in explained:
             advice = source.advice(f'columns.{column.name} = "its header"')
@@ -189,6 +184,13 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
         raise InputProblemsError(problems)
     if unread:
         reading.columns.append(table.read_as(unread, "not read"))
+
+
+def _may_matter(table: str, header: str) -> bool:
+    """Fleet and network files have many columns for other purposes; the small tables do not."""
+    if table == "units":
+        return _ABOUT_THE_FLEET.search(key_of(header)) is not None
+    return table not in ("buses", "branches") and bool(header)
 
 
 def _cells(

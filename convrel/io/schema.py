@@ -31,7 +31,8 @@ _CAPACITY = (
 _NAME = Column(
     "name",
     "text",
-    "unit name|generator name|gen name|gen uid|unit id|unit|generator|resource name|resource|"
+    "unit name|generator name|gen name|gen uid|unit id|unit|unit no|generator|"
+    "resource name|resource|"
     "gen id|generator id|plant name|plant|station|id",
 )
 _OUTAGES = (
@@ -172,10 +173,11 @@ AXIS_COLUMNS = (
     Column("year", "count", "yr"),
     Column("month", "count"),
     Column("week", "count", "week of year"),
-    Column("day", "count", "day of month|day of year"),
+    Column("day", "count", "day of month|day of year|doy"),
     Column("hour", "count", "hour ending|he|hour beginning|hour of day|hour of year|hr|hours|h"),
     Column("period", "count", "settlement period|interval|half hour"),
-    Column("minute", "count"),
+    Column("minute", "count", "minutes"),
+    Column("elapsed", "hours", "elapsed time|time"),
     Column("step", "count", "time step|index|idx|row|no|nr|n|t|id|unnamed 0|counter"),
     Column("scenario", "text", "weather year"),
 )

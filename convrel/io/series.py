@@ -8,7 +8,7 @@ import numpy as np
 
 from convrel.io.axis import Axis, Roles, find_roles, read_axis, whole_numbers
 from convrel.io.dates import is_date
-from convrel.io.headers import key_of, match, unit_in
+from convrel.io.headers import key_of, match, unit_in, words_of
 from convrel.io.numbers import looks_numeric, read_numbers
 from convrel.io.schema import AXIS_COLUMNS, Kind
 from convrel.io.source import Reading, Source, listed
@@ -22,7 +22,7 @@ _STEP_OF_DAY = re.compile(
 )
 _BRACKETED_UNIT = re.compile(r"(?i)\s*[(\[](?:[kmg]?wh?|%|p\.?u\.?)[)\]]$")
 _NOT_POWER = re.compile(
-    r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dst)(?![a-z])"
+    r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dow|day.of.week|season|dst)(?![a-z])"
 )
 _COUNTED_UNIT = re.compile(r"(?i)(?<![a-z\d])\d+[ _]?[kg]wh?(?![a-z])(?!.*[(\[])")
 # A factor on capacity above this is a percentage or MW, not a per-unit value.
@@ -253,7 +253,8 @@ def _column(table: Table, column: int, is_profile: bool, reading: Reading) -> Fl
         raise table.error(cause, None, column)
     kind: Kind = "fraction" if is_profile else "power"
     factor = unit_in(header, kind) or (None if is_profile else unit_in(header, "energy"))
-    if not is_profile and unit_in(header, "fraction") and table.source.scale == 1:
+    is_relative = unit_in(header, "fraction") or {"cf", "factor"} & set(words_of(header))
+    if not is_profile and is_relative and table.source.scale == 1:
         advice = table.source.advice("scale to the MW that 1 stands for")
         raise table.error(f"the values are per unit or percent, not MW; {advice}", None, column)
     if not is_profile and factor is None:

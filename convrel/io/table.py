@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from itertools import islice
 
 from convrel.io.grid import Grid, read_grid
-from convrel.io.headers import is_unit, key_of, match, words_of
+from convrel.io.headers import is_unit, key_of, match, unit_in, words_of
 from convrel.io.schema import AXIS_COLUMNS, RECORD_TABLES
 from convrel.io.source import ColumnRead, Reading, Source, listed
 from convrel.model.errors import InputError, nearest_name
@@ -27,6 +27,7 @@ _REMARK = re.compile(
 )
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/'\u2019+\-TZeE%)]*(\s?[kMG]W)?|.*\d:\d\d.*")
 _NOT_TEXT = re.compile(r"^'(?=[-=+@])|\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
+_NOT_MW = re.compile(r"(?i)(?<![a-z/])[kg]wh?(?![a-z])")
 _SAMPLE_ROWS = 200
 
 
@@ -114,8 +115,8 @@ def read_table(source: Source, reading: Reading) -> Table:
         headers = [""] * max(len(grid.rows[i]) for i in body[:_SAMPLE_ROWS])
     else:
         headers = list(map(plain_text, grid.rows[header_at]))
-        if titles := filled.index(header_at):
-            reading.notes.append(f"{grid.label}: {titles} row(s) above the header are skipped.")
+        if skipped := filled.index(header_at):
+            reading.notes.append(f"{grid.label}: {skipped} row(s) above the header are skipped.")
         if body and _is_unit_row(units := grid.rows[body[0]]):
             for column, unit in enumerate(units[: len(headers)]):
                 if is_unit(unit) and words_of(headers[column])[-1:] != words_of(unit):
@@ -126,7 +127,26 @@ def read_table(source: Source, reading: Reading) -> Table:
     blanks = [i + grid.first_row for i in sorted(set(inside).difference(filled))]
     columns = _columns(grid, body, len(headers), source)
     rows = [i + grid.first_row for i in body]
-    return _filtered(Table(source, grid.label, headers, columns, rows, grid.delimiter, blanks))
+    table = _filtered(Table(source, grid.label, headers, columns, rows, grid.delimiter, blanks))
+    titles = [grid.rows[i] for i in filled[:_SAMPLE_ROWS] if i < (header_at or 0)]
+    _check_units_elsewhere(table, " ".join(cell for row in titles for cell in row), reading)
+    return table
+
+
+def _check_units_elsewhere(table: Table, title: str, reading: Reading) -> None:
+    """Units are taken from headers, so one in a title or a column of its own would be missed."""
+    if table.source.scale != 1 or any(map(_NOT_MW.search, table.headers)):
+        return
+    if found := _NOT_MW.search(title):
+        reading.warnings.append(
+            f"{table.label}: the title mentions {found[0]}, but only a unit in a header counts."
+        )
+    for column in table.usable():
+        cells = table.columns[column]
+        if cells and unit_in(cells[0], "power") and is_unit(cells[0]):
+            for row in (row for row, cell in enumerate(cells) if _NOT_MW.fullmatch(cell)):
+                cause = "a column of units is not read; put the unit in the header of the values"
+                raise table.error(cause, row, column)
 
 
 def _header_position(grid: Grid, filled: list[int], source: Source) -> int | None:

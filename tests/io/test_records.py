@@ -182,3 +182,7 @@ def test_a_status_column_is_mentioned_unless_it_filters(read):
     assert "'Status' is not used" in read(units=units).warnings[0]
     system = read('tables.units.where.Status = "open"', units=units)
     assert (system.installed_mw, system.warnings) == (100, ())
+
+
+def test_an_unknown_column_of_a_small_table_is_mentioned(read):
+    assert "'eff' is not used" in read(storage="power_mw,energy_mwh,eff\n1,4,0.8\n").warnings[0]

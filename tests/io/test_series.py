@@ -50,6 +50,11 @@ DATED = {
     "day per row, HE": wide([f"HE{hour:02}" for hour in range(1, 25)]),
     "day per row, clock": wide([f"{hour}:00" for hour in range(24)]),
     "day per row, peak": wide([*map(str, range(1, 25)), "Peak"]).replace("5\n", "5,9\n") + ",9",
+    "intervals": table(
+        "MTU,load", lambda t, mw: f"{t:%d.%m.%Y %H:%M} - {t + timedelta(hours=1)},{mw}"
+    ),
+    "German": stamped("%d.%m.%Y,%H:%M", header="Tag,Uhrzeit,Last"),
+    "stamps under Hour": stamped("%F %H:%M", header="Hour Beginning,ERCOT"),
     "extra columns": table("time,Temp (C),Load,Flag", lambda t, mw: f"{t},12,{mw},ok"),
 }
 UNDATED = {
@@ -135,6 +140,8 @@ def test_one_missing_hour_in_a_year_is_not_a_clock_change(refusal):
         ("hour\n1\n2\n3\n", "no column of values"),
         ("load\n1\n1e12\n", "limit of 10,000,000 MW"),
         ('load\n1\n""\n', "row 3, column 'load': the cell is empty"),
+        ("load,unit\n5,kW\n", "a column of units"),
+        ("wind_cf\n0.5\n", "not MW"),
         ("Offshore 2 GW\n1\n", "could be part of the name"),
         ("load\n1\ninf\n", "row 3"),
         ("load (%)\n50\n100\n", "not MW"),
@@ -206,3 +213,10 @@ def test_numbered_columns_are_hours_or_places(read, refusal):
 def test_doubtful_load_is_questioned(read):
     assert "not in MW" in read(load="load\n90000\n").warnings[0]
     assert "a row is one hour" in read(load="day,load\n1,90\n2,80\n").warnings[0]
+    assert "title mentions kW" in read(load="All in kW\nhour,load\n1,90\n").warnings[0]
+
+
+@pytest.mark.parametrize("rows", ["minute 0 30 60", "time_min 30 60 90", "Time(h) 0 0.5 1"])
+def test_time_from_the_start_sets_the_step(read, rows):
+    cells = zip(rows.split(), ["load", "5", "6", "7"], strict=True)
+    assert read(load="\n".join(map(",".join, cells))).timeline.step_h == 0.5

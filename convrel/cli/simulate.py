@@ -1,0 +1,85 @@
+"""``convrel simulate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from convrel.cli import options
+from convrel.cli.output import emit
+from convrel.cli.progress import progress_bar
+from convrel.simulation.methods import METHODS
+
+
+def command(
+    case: options.Case = None,
+    units: options.UnitsFile = None,
+    load: options.LoadFile = None,
+    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "sequential",
+    cross_entropy: Annotated[
+        bool | None,
+        typer.Option(
+            "--cross-entropy/--no-cross-entropy",
+            help="Importance sampling; by default, where loss of load is rare.",
+        ),
+    ] = None,
+    cov: options.Cov = None,
+    years: options.Years = None,
+    samples: Annotated[
+        int | None, typer.Option(help="States, or passes of the timeline, to draw.")
+    ] = None,
+    time_limit_s: options.TimeLimitS = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="Save the run to this file, and resume from it.")
+    ] = None,
+    well_being: options.WellBeing = None,
+    by: options.By = None,
+    rho: Annotated[float | None, typer.Option(help="Cross-entropy: elite fraction, 0.1.")] = None,
+    alpha: Annotated[float | None, typer.Option(help="Cross-entropy: smoothing, 0.99.")] = None,
+    phi: Annotated[
+        float | None, typer.Option(help="Cross-entropy: leave out low loads, with a bias; 0.")
+    ] = None,
+    ce_samples: Annotated[
+        int | None, typer.Option(help="Cross-entropy: states at each level, 10000.")
+    ] = None,
+    peak_mw: options.PeakMw = None,
+    load_uncertainty: options.LoadUncertainty = None,
+    assumed_mttr_h: options.AssumedMttrH = None,
+    stepwise: options.Stepwise = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """The risk indices of a case by Monte Carlo, with their standard errors."""
+    # Imported here so that listing the commands does not load the compiler.
+    from convrel.studies.simulate import simulate
+
+    system = options.open_case(case, units, load)
+    with progress_bar() as progress:
+        result = simulate(
+            system,
+            method=method,
+            cross_entropy=cross_entropy,
+            cov=cov,
+            years=years,
+            samples=samples,
+            time_limit_s=time_limit_s,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
+            well_being=well_being,
+            by=by,
+            rho=rho,
+            alpha=alpha,
+            phi=phi,
+            ce_samples=ce_samples,
+            peak_mw=peak_mw,
+            load_uncertainty=load_uncertainty,
+            assumed_mttr_h=assumed_mttr_h,
+            stepwise=stepwise,
+        )
+    emit(result, as_json=as_json, out=out)

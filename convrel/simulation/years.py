@@ -1,0 +1,52 @@
+"""The outcome of each simulated year, from the plain sequential sampler."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
+from convrel.model.system import System
+from convrel.model.well_being import Criterion
+from convrel.results.estimate import Estimate
+from convrel.simulation.job import job_of, model_of
+from convrel.simulation.methods import samples_in
+from convrel.simulation.runner import Run, RunOptions, run
+from convrel.simulation.summary import measured_indices
+
+
+class Years(NamedTuple):
+    """Hours lost, MWh not supplied, events begun and days with loss, with an entry for each year.
+
+    The years of a timeline of several come in order, pass after pass. Those of one pass share a
+    scenario and a load level, so only whole passes are independent. ``measured`` holds the means
+    per year with their errors, ready for ``complete_indices``.
+    """
+
+    lole: Floats
+    eens: Floats
+    lolf: Floats
+    lol_days: Floats
+    measured: dict[str, Estimate]
+    run: Run
+
+
+def simulate_years(
+    system: System, options: RunOptions, criterion: Criterion | None = None
+) -> Years:
+    """Simulate ``options.samples`` years, rounded up to whole passes of the timeline.
+
+    A timeline shorter than a year gives one entry for each pass.
+    """
+    timeline = system.timeline
+    if not float(timeline.years).is_integer():
+        raise InputError(
+            f"the timeline is {timeline.years:.4g} years long; year-by-year figures need "
+            "whole years, or a period shorter than one"
+        )
+    if options.samples is not None:
+        options = replace(options, samples=samples_in(options.samples, timeline, "sequential"))
+    job = job_of(system, model_of(system, "sequential", criterion), "sequential", keep_years=True)
+    finished = run(job, options)
+    measured = measured_indices(system, job, finished, None, well_being=criterion is not None)
+    lole, eens, lolf, lol_days = finished.tally["years"].rows.T
+    return Years(lole, eens, lolf, lol_days, measured, finished)

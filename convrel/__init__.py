@@ -33,7 +33,10 @@ _PUBLIC = {
     "studies.credit": ("credit", "credit_curve"),
     "studies.screen": ("capability", "sweep", "rank_units"),
     "io.case": ("read_case", "read_files", "build_system"),
+    "io.case_writer": ("write_case",),
     "io.export": ("write_result", "read_result"),
+    "report.figures": ("figures",),
+    "report.page": ("write_report",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = ["__version__", *_HOMES]

@@ -21,9 +21,11 @@ _COMMANDS = (
     "crosscheck",
     "credit",
     "screen",
+    "report",
     "cases",
     "init",
     "check",
+    "convert",
 )
 
 

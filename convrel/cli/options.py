@@ -12,7 +12,9 @@ from convrel.model.system import System
 
 Case = Annotated[
     str | None,
-    typer.Argument(help="A bundled name, a folder or a workbook.", show_default=False),
+    typer.Argument(
+        help="A bundled name, a folder, a workbook or a .pras file.", show_default=False
+    ),
 ]
 UnitsFile = Annotated[Path | None, typer.Option("--units", help="A units file, in place of CASE.")]
 LoadFile = Annotated[Path | None, typer.Option("--load", help="A load file, in place of CASE.")]

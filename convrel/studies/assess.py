@@ -40,7 +40,7 @@ def assess(
         system, peak_mw=peak_mw, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h
     )
     try:
-        result = _by_convolution(system, options, well_being, wind)
+        result = assess_by_convolution(system, options, well_being, wind)
     except BeyondExactError as beyond:
         if options != TableOptions() or wind != "chronological":
             raise InputError(
@@ -54,9 +54,14 @@ def assess(
     return replace(result, shown=(*shown, *result.shown))
 
 
-def _by_convolution(
-    system: System, options: TableOptions, well_being: str | None, wind: str
+def assess_by_convolution(
+    system: System,
+    options: TableOptions | None = None,
+    well_being: str | None = None,
+    wind: str = "chronological",
 ) -> Assessment:
+    """The exact engine for one node or for areas. Raises BeyondExactError for the rest."""
+    options = options or TableOptions()
     if not (system.areas or system.buses) or system.branches or system.storage or system.limited:
         return assess_exact(system, options, well_being=well_being, wind=wind)
     if well_being is not None or wind != "chronological":

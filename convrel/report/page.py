@@ -1,0 +1,166 @@
+"""The report: one self-contained HTML page."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from convrel._version import __version__
+from convrel.io.atomic import replacing
+from convrel.model.errors import InputError, check_count
+from convrel.model.fingerprint import fingerprint
+from convrel.model.system import System
+from convrel.model.well_being import Criterion
+from convrel.report.figures import figures
+from convrel.results.indices import INDICES
+from convrel.results.result import Indices, Result
+from convrel.simulation.streams import MAX_SEED
+from convrel.studies.dossier import Dossier, compile_dossier
+
+_HEADLINE = ("lole", "eens", "lolf", "lold", "lole_daily_peak", "neue")
+_VERDICTS = {True: "meets", False: "does not meet", None: "cannot be judged against"}
+_MOST_ROWS = 40
+
+
+def write_report(
+    systems: System | Iterable[System],
+    path: str | Path,
+    *,
+    standard: str | None = None,
+    well_being: str = "largest-available",
+    years: int = 20_000,
+    seed: int = 1,
+) -> list[Result]:
+    """Write the report of one system, or of several side by side, and return their assessments.
+
+    ``standard`` is such as ``0.1d/yr``, and 3 hours a year by default. ``years`` are simulated
+    for the year-to-year distribution.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir():
+        raise InputError(f"{path}: a report needs a name ending in .html, in a folder that exists")
+    Criterion.parse(well_being)
+    check_count("years", years, 1)
+    check_count("seed", seed, 0, MAX_SEED)
+    dossiers = [
+        compile_dossier(system, standard=standard, well_being=well_being, years=years, seed=seed)
+        for system in ([systems] if isinstance(systems, System) else systems)
+    ]
+    check_count("the number of cases", len(dossiers), 1)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("convrel.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = templates.get_template("page.html").render(
+        cases=[_case(dossier) for dossier in dossiers],
+        comparison=_side_by_side([(d.system.name, d.assessment.indices) for d in dossiers]),
+        definitions=INDICES,
+        plotly=get_plotlyjs(),
+        well_being=well_being,
+        seed=seed,
+        version=__version__,
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return [dossier.assessment for dossier in dossiers]
+
+
+def _case(dossier: Dossier) -> dict[str, Any]:
+    result, standard, studies = dossier.assessment, dossier.standard, dossier.studies
+    judged = result.indices.get(standard.key)
+    met = None if judged is None else standard.is_met_by(judged)
+    charts: dict[str, Any] = {}
+    for name, study in [*studies.items(), ("risk", result)]:
+        if name != "cross-check":
+            charts |= {key: json.loads(one.to_json()) for key, one in figures(study).items()}
+    everything = (result, *studies.values())
+    return {
+        "system": dossier.system,
+        "result": result,
+        "met": met,
+        "verdict": _VERDICTS[met],
+        "standard": standard,
+        "judged": judged,
+        "headline": [key for key in _HEADLINE if _has(result.indices, key)],
+        "charts": charts,
+        "riskiest": _riskiest(dossier),
+        "studies": studies,
+        "tables": {name: _shown(study) for name, study in studies.items()},
+        "own_tables": [
+            (name.replace("_", " ").capitalize(), _table(result.tables[name]))
+            for name in result.shown
+        ],
+        "areas": _side_by_side(list(result.areas.items())),
+        "buses": _side_by_side(list(result.buses.items())),
+        "omitted": dossier.omitted,
+        "warnings": list(dict.fromkeys(text for one in everything for text in one.warnings)),
+        "fingerprint": fingerprint(dossier.system),
+    }
+
+
+def _has(indices: Indices, key: str) -> bool:
+    return key in indices and indices[key].value is not None
+
+
+def _side_by_side(scopes: Sequence[tuple[str, Indices]]) -> dict[str, Any]:
+    units = {
+        key: indices[key].unit for key in _HEADLINE for _, indices in scopes if _has(indices, key)
+    }
+    rows = [
+        [name, *(_short(indices, key) if _has(indices, key) else "" for key in units)]
+        for name, indices in scopes
+    ]
+    headers = ["", *(f"{INDICES[key].label}, {unit}" for key, unit in units.items())]
+    return {"headers": headers, "rows": rows, "more": 0}
+
+
+def _short(indices: Indices, key: str) -> str:
+    estimate = indices[key]
+    return estimate.digits if estimate.std_error or estimate.bound else _cell(estimate.value)
+
+
+def _riskiest(dossier: Dossier) -> dict[str, Any]:
+    steps = dossier.assessment.hourly.nlargest(10, "lolp")
+    names = {
+        "time" if "time" in steps else "step": "When" if "time" in steps else "Step",
+        "load_mw": "Load, MW",
+        "supply_mw": "Wind and other supply, MW",
+        "demand_mw": "Added demand, MW",
+        "margin_mw": "Margin, MW",
+        "lolp": "LOLP",
+        "epns": "Expected shortfall, MW",
+    }
+    system, rows = dossier.system, steps["step"].to_numpy() - 1
+    capacity_mw = 0.0 * rows
+    for group in system.unit_groups:
+        factor = system.capacity_factor(group)
+        weights = system.scenario_weights if factor is not None and len(factor) > 1 else [1.0]
+        share = 1.0 if factor is None else weights @ factor[:, rows]
+        capacity_mw += group.size * group.unit.capacity_mw * share
+    steps = steps.assign(margin_mw=capacity_mw - steps["net_load_mw"])
+    return _table(steps[[name for name in names if name in steps]].rename(columns=names))
+
+
+def _shown(result: Result) -> list[dict[str, Any]]:
+    return [_table(result.tables[name]) for name in result.shown]
+
+
+def _table(frame: pd.DataFrame) -> dict[str, Any]:
+    rows = [[_cell(value) for value in row] for row in frame[:_MOST_ROWS].itertuples(index=False)]
+    headers = [str(name).replace("_", " ") for name in frame.columns]
+    return {"headers": headers, "rows": rows, "more": len(frame) - len(rows)}
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:%Y-%m-%d %H:%M}" if isinstance(value, pd.Timestamp) else str(value)

@@ -1,0 +1,54 @@
+"""How an index varies from year to year."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convrel.model.arrays import Floats
+from convrel.results.result import Result
+
+QUANTILES = (0.5, 0.75, 0.9, 0.95, 0.99)
+_TAIL = 0.05
+
+
+class Distribution(Result):
+    """The spread of hours lost, unserved energy, events and days with loss over years."""
+
+    kind = "distribution"
+
+    @property
+    def distributions(self) -> dict[str, dict[str, Any]]:
+        """For each index: ``mean``, ``std``, ``p_zero``, ``quantiles``, ``cvar95`` and errors."""
+        return dict(self.details["distributions"])
+
+
+def summarise(values: Floats, weights: Floats) -> dict[str, Any]:
+    """The summary of a discrete distribution; ``cvar95`` is the mean of its worst 5%."""
+    order = np.argsort(values)
+    values, total = values[order], float(weights.sum())
+    cumulative, shares = np.cumsum(weights[order]) / total, weights[order] / total
+    places = np.searchsorted(cumulative, np.array(QUANTILES) - 1e-12).clip(max=len(values) - 1)
+    quantiles = dict(zip(map(str, QUANTILES), values[places].tolist(), strict=True))
+    mean, edge = float(shares @ values), quantiles[str(1 - _TAIL)]
+    return {
+        "mean": mean,
+        "std": math.sqrt(shares @ (values - mean) ** 2),
+        "p_zero": float(shares[values == 0].sum()),
+        "quantiles": quantiles,
+        # This form stays right when most years sit on one value, such as 0.
+        "cvar95": edge + float(shares @ np.maximum(values - edge, 0)) / _TAIL,
+    }
+
+
+def summarise_sample(values: Floats, years_per_pass: int = 1) -> dict[str, Any]:
+    """The summary of simulated years, with errors from the passes, which are independent."""
+    summary = summarise(values, np.ones(len(values)))
+    excess = np.maximum(values - summary["quantiles"][str(1 - _TAIL)], 0) / _TAIL
+    for name, terms in (("mean", values), ("p_zero", 1.0 * (values == 0)), ("cvar95", excess)):
+        passes = terms.reshape(-1, years_per_pass).mean(axis=1)
+        error = float(passes.std(ddof=1)) / math.sqrt(len(passes)) if np.ptp(passes) else None
+        summary[f"{name}_std_error"] = error
+    return summary

@@ -1,0 +1,82 @@
+import os
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import convrel
+from convrel import Estimate, InputError, Series, Timeline
+from convrel.model.fingerprint import fingerprint
+from convrel.results.standard import Standard
+from tests.systems import system, unit
+
+
+def test_the_page_works_offline_in_a_browser(cli, tmp_path):
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    if chromium is None:
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not on the PATH or in CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    path = tmp_path / "report.html"
+    assert cli("report", "rts79", "--out", path, "--standard", "0.1d/yr").status == 0
+    requests, errors = [], []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 380, "height": 800}, offline=True)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", errors.append)
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.goto(path.as_uri())
+        assert page.locator(".chart.js-plotly-plot").count() == 8
+        assert "does not meet" in page.inner_text(".verdict")
+        assert "1.369 d/yr" in page.inner_text(".verdict")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        browser.close()
+    assert errors == []
+    assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
+
+
+def test_names_stay_text_and_what_is_left_out_says_why(tmp_path):
+    name = "<i>x</i></script>"
+    case = system([unit(10, mttr_h=None, name=name)], [5] * 30, name=name)
+    convrel.write_report([case, replace(case, name="twin")], tmp_path / "r.html")
+    text = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<i>x" not in text
+    assert "The distribution is left out: " in text
+    assert "twin meets the standard" in text
+
+
+def test_figures_fold_years_into_one():
+    rts = convrel.read_case("rts79")
+    load = Series(name="load", values=np.tile(rts.load[0].values, 3))
+    thrice = replace(rts, load=[load], timeline=Timeline(steps=3 * 8736))
+    one, three = (convrel.figures(convrel.assess(case)) for case in (rts, thrice))
+    np.testing.assert_allclose(three["heat_map"].data[0].z, one["heat_map"].data[0].z, rtol=1e-5)
+    for name in ("by_month", "by_hour_of_day"):
+        assert three[name].data[0].y.sum() == pytest.approx(9.394175)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "met"),
+    [
+        (Estimate(value=3), True),
+        (Estimate(value=3.1), False),
+        (Estimate(value=3.1, std_error=0.1), None),
+        (Estimate(value=2, bound="lower"), None),
+        (Estimate(value=None), None),
+    ],
+)
+def test_the_verdict_allows_for_uncertainty(estimate, met):
+    assert Standard("lole", 3).is_met_by(estimate) is met
+
+
+def test_the_fingerprint_follows_the_inputs():
+    prints = [fingerprint(system([unit(10)], [5, last])) for last in (6, 6, 6.000001)]
+    assert prints[0] == prints[1] != prints[2]
+
+
+def test_a_bad_destination_is_refused(tmp_path):
+    with pytest.raises(InputError, match="ending in"):
+        convrel.write_report(system([], [1]), tmp_path / "r.pdf")

@@ -1,0 +1,79 @@
+import json
+
+import pandas as pd
+import pytest
+
+import convrel
+from convrel.model.adjust import adjust
+from convrel.studies import simulate
+
+
+@pytest.fixture(scope="module")
+def rts():
+    return convrel.read_case("rts79")
+
+
+def judge(case, *rows):
+    results = pd.DataFrame(rows, columns=["index", "value", "std_error"])
+    return convrel.crosscheck(case, results=results, seed=1)
+
+
+def test_our_own_engines_agree(cli):
+    run = cli("crosscheck", "rts79", "--seed", 1, "--json")
+    content = json.loads(run.out)
+    assert (run.status, content["agrees"]) == (0, True)
+    assert content["comparisons"] > 20
+    assert len(content["tables"]["months"]) == 36
+
+
+def test_a_bias_of_5_percent_in_the_simulator_is_caught(rts, monkeypatch):
+    honest, biased = simulate.simulate, adjust(rts, peak_mw=2856)
+    assert convrel.assess(biased).lole.value / 9.394175 == pytest.approx(1.05, abs=0.01)
+    monkeypatch.setattr(simulate, "simulate", lambda _, **options: honest(biased, **options))
+    assert not convrel.crosscheck(rts, seed=1).agrees
+
+
+def test_a_file_of_results_sets_the_exit_status(cli, tmp_path):
+    path = tmp_path / "theirs.csv"
+    for text, status in (
+        ("index,value,std_error\nLOLE,9.45,0.05\nEUE,1170,12\n", 0),
+        ("index;value;std_error\nlole;9,864;0,05\n", 1),
+        ("index,value,std_error\nlole,9.394,0\n", 0),
+        ("index,value,std_error\nlolx,9.4,0.1\n", 2),
+        ("index,value\nlole,9.4\n", 2),
+    ):
+        path.write_text(text)
+        run = cli("crosscheck", "rts79", "--results", path)
+        assert run.status == status, run.err
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (("lole", 1.3689, 0.001), "days for hours"),
+        (("lole", 9.394175 * 8760 / 8736, 0.002), "8760 hours"),
+        (("lolf", 9.2, 0.05), "independently each hour"),
+        (("lolf", 1.913, 0.005), "hourly sampling"),
+        (("eens", 1500, 10), "no known convention"),
+    ],
+)
+def test_a_known_convention_is_named(rts, row, cause):
+    result = judge(rts, row)
+    assert not result.agrees
+    assert cause in result.tables["comparison"]["likely_cause"][0]
+
+
+def test_one_row_per_year(rts):
+    years = convrel.distribution(rts, years=20_000, seed=2).tables["years"]
+    assert convrel.crosscheck(rts, results=years, seed=1).agrees
+    assert not convrel.crosscheck(rts, results=years * 1.1, seed=1).agrees
+    with pytest.raises(convrel.InputError, match="simulate more years"):
+        convrel.crosscheck(rts, results=years[:20])
+
+
+def test_more_comparisons_widen_the_limit(rts):
+    one = judge(rts, ("lole", 9.4, 0.1))
+    two = judge(rts, ("lole", 9.4, 0.1), ("eens", 1176, 9))
+    assert (one.details["z_limit"], two.details["z_limit"]) == pytest.approx(
+        (2.5758, 2.8070), abs=1e-4
+    )

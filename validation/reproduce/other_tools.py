@@ -1,0 +1,74 @@
+"""The cross-check on real output of assetra and gen-adequacy, and its own false-alarm rate."""
+
+import math
+from collections.abc import Iterator
+
+import gen_adequacy
+import numpy as np
+import pandas as pd
+from assetra.simulation import ProbabilisticSimulation
+from assetra.system import EnergySystemBuilder
+from assetra.units import DemandUnit, StochasticUnit
+from assetra.utils import get_hourly_time_series_xr
+
+import convrel
+from convrel.model.arrays import Floats
+from validation.harness import Check
+
+START, END = "2019-01-01 00:00:00", "2019-12-30 23:00:00"
+
+
+def by_year(margin_mw: Floats) -> pd.DataFrame:
+    """Hours, energy and events of each row of hourly margins."""
+    short = margin_mw < -1e-6
+    begins = short & ~np.roll(short, 1, axis=1)
+    energy = -(margin_mw * short).sum(axis=1)
+    return pd.DataFrame(
+        {"lole": short.sum(axis=1), "eens": energy + 0.0, "lolf": begins.sum(axis=1)}
+    )
+
+
+def assetra_years(system: convrel.System, years: int) -> pd.DataFrame:
+    load = system.net_load_mw()[0]
+    ones = get_hourly_time_series_xr(np.ones(len(load)), start_hour=START)
+    builder = EnergySystemBuilder()
+    builder.add_unit(DemandUnit(0, ones * load))
+    for number, unit in enumerate((u for u in system.units for _ in range(u.count)), 1):
+        size = unit.capacity_mw
+        builder.add_unit(StochasticUnit(number, size, ones * size, ones * unit.forced_outage_rate))
+    simulation = ProbabilisticSimulation(START, END, trial_size=years)
+    simulation.assign_energy_system(builder.build())
+    simulation.run()
+    return by_year(simulation.net_hourly_capacity_matrix.to_numpy())
+
+
+def gen_adequacy_years(years: int) -> pd.DataFrame:
+    node, random = gen_adequacy.ieee_rts(), np.random.default_rng(1)
+    margins = (node.generation_trace(rng=random) - node.load_profile for _ in range(years))
+    return pd.concat((by_year(margin[None]) for margin in margins), ignore_index=True)
+
+
+def rows() -> Iterator[Check]:
+    rts = convrel.read_case("rts79")
+    for tool, years, cause in (
+        ("assetra", assetra_years(rts, 400), "independently each hour"),
+        ("gen-adequacy", gen_adequacy_years(20_000), "hourly sampling"),
+    ):
+        result = convrel.crosscheck(rts, results=years, seed=1, false_alarm_rate=0.001)
+        for row in result.tables["comparison"].itertuples():
+            # Both tools have the right means of hours and energy; events differ by convention.
+            tolerance = (
+                result.details["z_limit"] * row.std_error if row.index in ("lole", "eens") else None
+            )
+            verdict = f"z {row.z:.1f}, {row.verdict} {row.likely_cause}"
+            yield Check(f"{tool} {row.index}", row.value, row.reference, tolerance, verdict)
+        named = cause in result.tables["comparison"].set_index("index")["likely_cause"]["lolf"]
+        yield Check(f"{tool}: the cause for lolf is named", named, 1, 0, cause)
+    runs, rate = 200, 0.05
+    alarms = sum(
+        not convrel.crosscheck(rts, years=10_000, seed=seed, false_alarm_rate=rate).agrees
+        for seed in range(runs)
+    )
+    most = rate + 3 * math.sqrt(rate * (1 - rate) / runs)
+    source = f"{runs} seeds at a stated {rate:.0%} at most; three standard errors allowed"
+    yield Check("Share of false alarms", alarms / runs, 0, most, source)

@@ -10,19 +10,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing. Without numba's runtime they also count no references to the arrays
 # in their named tuples, which would cost more than the sampling itself.
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS["no_cfunc_wrapper"] = True
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
-    return cast(Function, njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, njit(cache=True, **_OPTIONS)(function))
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return cast(Function, njit(**_OPTIONS, **_INTERNAL)(function))
+    return cast(Function, njit(**_INTERNAL)(function))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each compiled function that calls it."""
-    return cast(Function, njit(forceinline=True, **_OPTIONS, **_INTERNAL)(function))
+    return cast(Function, njit(forceinline=True, **_INTERNAL)(function))

@@ -45,6 +45,7 @@ _BATCH_WORK = 600_000
 _MOST_BATCH_SAMPLES = 20_000
 _DEFAULT_BATCHES = 4_000
 _WINDOW_H = 24
+_ROUND_OFF = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +74,8 @@ class SamplerJob:
         self._sample(ledger, stream(seed, batch))
         rows = ledger.rows[: ledger.filled[0]]
         hours = len(ledger.steps) * self.model.node.step_h
-        rows[:, HEALTHY_HOURS] = hours - rows[:, HOURS] - rows[:, MARGINAL_HOURS]
+        healthy = hours - rows[:, HOURS] - rows[:, MARGINAL_HOURS]
+        rows[:, HEALTHY_HOURS] = np.where(healthy > _ROUND_OFF * hours, healthy, 0)
         tally = {
             "indices": Moments.of(rows, size),
             "months": Moments.from_sums(size, *ledger.months),

@@ -199,7 +199,7 @@ def compile_notice(progress: ProgressCallback | None) -> Iterator[None]:
         return
     from numba.core import event
 
-    class Notice(event.Listener):  # type: ignore[misc]
+    class Notice(event.Listener):
         told = False
 
         def on_start(self, _: object) -> None:

@@ -5,7 +5,6 @@ Each pass starts from an independent steady state, so passes are independent sam
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy.random import Generator
 
 from convrel.model.limits import LOSS_TOLERANCE_MW
@@ -72,8 +71,8 @@ def sample_passes(
         start_from(moves, state, state)
         step_before(fleet, model.backward, state, trace.state, rng)
         past = _Past(_condition(model, trace.state, course, steps - 1)[0], -1, 0.0)
-        if past.condition == _SHORT:
-            follow(model, state, trace, (course, np.int64(0), 0.0), np.int64(BACKWARD), rng)
+        if deficit_mw(fleet, model.node, state, course, 0) > LOSS_TOLERANCE_MW:
+            follow(model, state, trace, (course, 0, 0.0), BACKWARD, rng)
         now = 0.0
         while True:
             change = next_change(state, now, rng)
@@ -85,7 +84,7 @@ def sample_passes(
             make_change(fleet, moves, state, change, rng)
             now = until
         if past.energy_mwh > 0:
-            follow(model, state, trace, (course, steps - 1, 1.0), np.int64(FORWARD), rng)
+            follow(model, state, trace, (course, steps - 1, 1.0), FORWARD, rng)
         settle(model.tariff, trace, ledger, past.energy_mwh)
         close_sample(ledger, 0, steps - 1)
 

@@ -8,7 +8,6 @@ entering them, plus the entries at the boundaries of steps.
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numpy.random import Generator
 
 from convrel.model.limits import LOSS_TOLERANCE_MW
@@ -52,7 +51,7 @@ def sample_states(
     rng: Generator,
     follow_chance: float,
 ) -> None:
-    """Independent states at independent times: non-sequential, or followed, pseudo-chronological."""
+    """Independent states and times: non-sequential or, when followed, pseudo-chronological."""
     for _ in range(len(ledger.rows)):
         course = draw_course(proposal.times, rng)
         step, weight = draw_step(proposal.times, course, rng)
@@ -152,6 +151,6 @@ def _score(
     enter(ledger, step, EVENTS, weight * entries)
     if follow_chance > 0 and rng.random() < follow_chance:
         moment = (course, step, rng.random())
-        for direction in (np.int64(BACKWARD), np.int64(FORWARD)):
-            follow(model, state, trace, moment, direction, rng)  # type: ignore[arg-type]
+        for direction in (BACKWARD, FORWARD):
+            follow(model, state, trace, moment, direction, rng)
         settle(model.tariff, trace, ledger, energy_mwh / follow_chance)

@@ -112,7 +112,8 @@ def _simulate_node(
 ) -> Simulation:
     model = model_of(system, method, None if well_being is None else Criterion.parse(well_being))
     can_lose = worst_deficit_mw(model.fleet, model.node) > LOSS_TOLERANCE_MW
-    distortion, warnings = None, []
+    distortion = None
+    warnings: list[str] = []
     if can_lose and (cross_entropy is None or cross_entropy):
         distortion, warnings = _distortion(model, method, options, cross_entropy, tuning)
     job = job_of(system, model, method, distortion)

@@ -23,6 +23,7 @@ _PUBLIC = {
     "results.estimate": ("Estimate",),
     "results.result": ("Result",),
     "results.assessment": ("Assessment",),
+    "results.simulation": ("Simulation",),
     "studies.assess": ("assess",),
     "studies.table": ("outage_table",),
     "studies.compare": ("compare",),

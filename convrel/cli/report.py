@@ -43,7 +43,8 @@ def command(
     if variants and cases:
         systems = [system for case in cases for system in read_variants(case)]
     else:
-        systems = [options.open_case(case, units, load) for case in cases or [None]]
+        names: list[str | None] = [*cases] if cases else [None]
+        systems = [options.open_case(case, units, load) for case in names]
     systems = [
         adjust(
             one, peak_mw=peak_mw, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h

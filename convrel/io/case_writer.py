@@ -31,10 +31,10 @@ def write_case(system: System, folder: str | os.PathLike[str]) -> None:
     A series gains its area or bus in its name where that is how the format places it. A system
     that would read back as anything else is refused, and nothing is written.
     """
-    system = dataclasses.replace(
-        system,
-        **{table: list(map(_placed_name, getattr(system, table))) for table in SERIES_TABLES},
-    )
+    renamed: dict[str, Any] = {
+        table: list(map(_placed_name, getattr(system, table))) for table in SERIES_TABLES
+    }
+    system = dataclasses.replace(system, **renamed)
     with new_folder(Path(folder)) as draft:
         write_settings(_settings(system), draft)
         for table, rows in _record_tables(system).items():

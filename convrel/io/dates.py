@@ -101,8 +101,8 @@ def _split(cell: str) -> tuple[str, str]:
     if cell[13:14] == ":" and cell[10] in " T":
         return cell[:10], cell[11:]
     if _SERIAL.fullmatch(cell):
-        day, minute = divmod(round(float(cell.replace(",", ".")) * 1440), 1440)
-        return str(day), f"{minute // 60}:{minute % 60:02}" if minute else ""
+        serial, minute = divmod(round(float(cell.replace(",", ".")) * 1440), 1440)
+        return str(serial), f"{minute // 60}:{minute % 60:02}" if minute else ""
     if cell.isdigit() and len(cell) in (10, 12) and cell[:2] in ("19", "20"):
         return cell[:8], f"{cell[8:10]}:{cell[10:] or '00'}"
     day, *clock = _CLOCK_START.split(cell, maxsplit=1)

@@ -81,7 +81,7 @@ def read_records(source: Source, reading: Reading) -> list[Record]:
 
 def _without_sums(records: list[Record], reading: Reading) -> list[Record]:
     """Leave out a row that adds up those above it, and has "total" in its name or no name."""
-    kept = []
+    kept: list[Record] = []
     # The capacity of the rows and of their units: since the top, and since the last such row.
     sums = np.zeros((2, 2))
     for record in records:

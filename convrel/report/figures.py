@@ -148,7 +148,7 @@ def _distribution(result: Result) -> Any:
     labels = [f"{100 * float(level):g}%" for level in summary["quantiles"]]
     hours = list(summary["quantiles"].values())
     bars = go.Bar(x=labels, y=hours, marker_color=_BLUE, texttemplate="%{y:.3g}")
-    x_title = "Share of years that lose no more than this"
+    x_title = "Quantile of years"
     return _figure([bars], x_title, "Hours lost in a year", xaxis_type="category")
 
 

@@ -205,10 +205,9 @@ def _verdict(
             "not judged" if math.isnan(row["z"]) else "DISAGREES" if is_off else "agrees"
         )
     off = sum(abs(row["z"]) > limit for row in counted)
-    notes = [
-        f"{f'{off} of {judged} figures DISAGREE' if off else f'All {judged} figures agree'}: the "
-        f"limit on |z| is {limit:.2f}, for a false-alarm rate of {100 * false_alarm_rate:g}% in all."
-    ]
+    outcome = f"{off} of {judged} figures DISAGREE" if off else f"All {judged} figures agree"
+    rate = f"a false-alarm rate of {100 * false_alarm_rate:g}% in all"
+    notes = [f"{outcome}: the limit on |z| is {limit:.2f}, for {rate}."]
     notes += [
         f"Likely cause for {r['index']}: {r['likely_cause']}."
         for r in rows

@@ -115,7 +115,7 @@ def _hybrid(system: System, years: int | None, seed: int) -> Distribution:
         random = stream(seed, 0, "hybrid")
         counts = random.multinomial(years, np.array(weights) / sum(weights)).tolist()
         lost = [steps_lost_sampled(lolp, n, random) for n, lolp in zip(counts, lolps, strict=True)]
-        summary = summarise_sample(np.concatenate(lost) * float(step_h))
+        summary = summarise_sample(np.multiply(np.concatenate(lost), step_h, dtype=np.float64))
         details = {"seed": seed, "samples": years, "converged": True}
     return Distribution(
         case=system.name,

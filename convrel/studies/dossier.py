@@ -37,7 +37,7 @@ def compile_dossier(
         "well-being": lambda: assess(system, well_being=well_being, seed=seed),
         "outage table": lambda: outage_table(system),
         "distribution": lambda: distribution(system, years=years, seed=seed),
-        "cross-check": lambda: crosscheck(system, seed=seed),
+        "cross-check": lambda: crosscheck(system, cov=0.02, seed=seed),
         "ranking": lambda: rank_units(system),
     }
     for name, study in studies.items():

@@ -18,4 +18,4 @@ def test_the_saved_result_opens_whole():
 def test_the_saved_case_gives_the_saved_result():
     result = convrel.assess(convrel.read_case(SAVED / "case"), well_being="largest")
     for key, saved in convrel.read_result(SAVED / "result.json").indices.items():
-        assert result.indices[key].value == pytest.approx(saved.value, rel=1e-9)
+        assert result.indices[key].value == (saved.value and pytest.approx(saved.value, rel=1e-9))

@@ -27,11 +27,15 @@ class Standard(NamedTuple):
             raise InputError("the series is shorter than a year; give a standard such as 3h/period")
         return cls(_INDEX_OF_UNIT[match[2]], float(match[1]))
 
+    def allows(self, risk: float) -> bool:
+        """Whether a risk is within the limit; one that equals it but for round-off is."""
+        return risk <= self.limit * (1 + 1e-12)
+
     def is_met_by(self, estimate: Estimate) -> bool | None:
         """None where the estimate is missing, or its uncertainty spans the limit."""
         if estimate.value is None:
             return None
         low, high = estimate.interval or estimate.bracket or (estimate.value, estimate.value)
-        if high <= self.limit and estimate.bound != "lower":
+        if self.allows(high) and estimate.bound != "lower":
             return True
-        return False if low > self.limit and estimate.bound != "upper" else None
+        return False if not self.allows(low) and estimate.bound != "upper" else None

@@ -30,20 +30,22 @@ def capability(system: System, *, standard: str) -> Screening:
     ``standard`` is such as ``0.1d/yr`` (daily-peak LOLE), ``3h/yr`` (LOLE) or ``500MWh/yr``
     (EENS). Load grows in proportion. A negative need is firm capacity to spare.
     """
-    metric, limit = Standard.parse(standard, system.timeline)
-    key = metric_key(metric, system)
+    limit = Standard.parse(standard, system.timeline)
+    key = metric_key(limit.key, system)
     curve, peak_mw = risk_curve(system), system.peak_mw
     if peak_mw <= 0:
         raise InputError("the case has no load to scale")
-    if curve.risk(key, load_scale=0) > limit:
+    if not limit.allows(curve.risk(key, load_scale=0)):
         raise InputError(f"the standard {standard} cannot be met even with no load, given demand")
-    carried = last_true(lambda mw: curve.risk(key, load_scale=mw / peak_mw) <= limit, 0, MAX_MW)
+    carried = last_true(
+        lambda mw: limit.allows(curve.risk(key, load_scale=mw / peak_mw)), 0, MAX_MW
+    )
     if carried == MAX_MW:
         raise InputError(f"the standard {standard} is met at any load, so it sets no limit")
-    spare = last_true(lambda mw: curve.risk(key, added_mw=mw) <= limit, -MAX_MW, MAX_MW)
+    spare = last_true(lambda mw: limit.allows(curve.risk(key, added_mw=mw)), -MAX_MW, MAX_MW)
     row = {
         "metric": key,
-        "standard": limit,
+        "standard": limit.limit,
         "risk": curve.risk(key),
         "unit": unit_of(key, system),
         "peak_mw": peak_mw,

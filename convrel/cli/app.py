@@ -1,6 +1,7 @@
 """The ``convrel`` program: its commands, and how it ends on bad input."""
 
 import importlib
+import io
 import sys
 from typing import Annotated
 
@@ -47,6 +48,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Exit with 0 when done, 1 if a cross-check disagrees, 2 on bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe may have a code page that lacks a character of a name, or of ours.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_options)
     for name in arguments[:1] if arguments and arguments[0] in _COMMANDS else _COMMANDS:

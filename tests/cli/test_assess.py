@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -76,3 +77,12 @@ def test_assess_loads_no_heavy_package(tmp_path):
     loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"numba", "scipy.stats", "pyfftw", "distributed"}
+
+
+def test_a_pipe_that_lacks_a_character_does_not_crash():
+    command = [sys.executable, "-m", "convrel", "cases"]
+    run = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert (run.returncode, run.stderr) == (0, b"")
+    assert b"Gonz\\xe1lez" in run.stdout

@@ -37,6 +37,7 @@ from convrel.simulation.methods import FOLLOWING, STATE_METHODS
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
 from convrel.simulation.node import node_of
 from convrel.simulation.proposal import Proposal, times_of
+from convrel.simulation.schedule import new_schedule
 from convrel.simulation.state import new_state
 from convrel.simulation.streams import stream
 
@@ -69,9 +70,13 @@ class SamplerJob:
 
     def run_batch(self, seed: int, batch: int, size: int) -> Tally:
         """Totals over the whole timeline, for each of ``size`` samples."""
-        classes = len(self.model.tariff.log_cost)
-        ledger = new_ledger(self.calendar, size, classes, keep_years=self.keep_years)
-        self._sample(ledger, stream(seed, batch))
+        classes, headroom = len(self.model.tariff.log_cost), 2
+        while True:
+            ledger = new_ledger(self.calendar, size, classes, keep_years=self.keep_years)
+            if self._sample(ledger, stream(seed, batch), headroom):
+                break
+            # The same numbers are drawn again, so running out of room biases nothing.
+            headroom *= 4
         rows = ledger.rows[: ledger.filled[0]]
         hours = len(ledger.steps) * self.model.node.step_h
         healthy = hours - rows[:, HOURS] - rows[:, MARGINAL_HOURS]
@@ -92,7 +97,7 @@ class SamplerJob:
         counts_events = self.has_rates and moments.hits[EVENTS] > 0
         return moments.convergence([HOURS, ENERGY, EVENTS] if counts_events else [HOURS, ENERGY])
 
-    def _sample(self, ledger: Ledger, rng: np.random.Generator) -> None:
+    def _sample(self, ledger: Ledger, rng: np.random.Generator, headroom: int) -> bool:
         fleet = self.model.fleet
         trace = new_trace(new_state(fleet))
         arguments = (self.model, self.proposal, new_state(fleet), trace, ledger, rng)
@@ -101,9 +106,11 @@ class SamplerJob:
         elif self.method == "quasi-sequential":
             weighted.sample_quasi_passes(*arguments)
         elif self.distorted is None:
-            sequential.sample_passes(*arguments)
+            schedule = new_schedule(fleet, self.model.forward, headroom)
+            return sequential.sample_passes(*arguments, schedule)
         else:
             weighted.sample_distorted_passes(*arguments, self.distorted)
+        return True
 
 
 def model_of(system: System, method: str, criterion: Criterion | None = None) -> Model:

@@ -17,7 +17,7 @@ from convrel.simulation.compiled import inlined
 from convrel.simulation.fleet import Fleet, Moves, fleet_of
 from convrel.simulation.state import State
 
-_BLOCK = 16
+BLOCK = 16
 
 
 class Node(NamedTuple):
@@ -25,8 +25,8 @@ class Node(NamedTuple):
 
     The capacity of the groups in ``varying`` changes with time: ``factor[scenario, step, row]``
     is a fraction of its highest, and ``row[group]`` is -1 for the others. ``reserve_mw`` is the
-    well-being reserve, empty if none is fixed. ``block_peak_mw`` and ``peak_mw`` are the highest
-    need plus reserve in each block of steps and in each course.
+    well-being reserve, empty if none is fixed. ``block_peak_mw`` is the highest
+    need plus reserve in each block of steps.
     """
 
     step_h: float
@@ -39,7 +39,6 @@ class Node(NamedTuple):
     reserve_mw: Floats
     reserves_largest: bool
     block_peak_mw: Floats
-    peak_mw: Floats
 
 
 def node_of(system: System, criterion: Criterion | None = None) -> tuple[Fleet, Node]:
@@ -86,8 +85,7 @@ def node_of(system: System, criterion: Criterion | None = None) -> tuple[Fleet, 
         factor=stacked,
         reserve_mw=reserve_mw,
         reserves_largest=reserves_largest,
-        block_peak_mw=np.maximum.reduceat(watched_mw, np.arange(0, shape[1], _BLOCK), axis=1),
-        peak_mw=watched_mw.max(axis=1),
+        block_peak_mw=np.maximum.reduceat(watched_mw, np.arange(0, shape[1], BLOCK), axis=1),
     )
 
 
@@ -119,18 +117,9 @@ def deficit_mw(fleet: Fleet, node: Node, state: State, course: int, step: int) -
 
 
 @inlined
-def is_always_safe(node: Node, state: State, course: int) -> bool:
-    """Whether a state is sure to meet load and reserve in every step."""
-    return bool(node.peak_mw[course] + state.outage_mw[0] <= LOSS_TOLERANCE_MW)
-
-
-@inlined
-def safe_until(node: Node, state: State, course: int, step: int) -> int:
-    """The step up to which a state is sure to meet load and reserve; ``step`` if it is not."""
-    block = step // _BLOCK
-    if node.block_peak_mw[course, block] + state.outage_mw[0] <= LOSS_TOLERANCE_MW:
-        return (block + 1) * _BLOCK
-    return step
+def is_safe(node: Node, course: int, block: int, outage_mw: float) -> bool:
+    """Whether load and reserve are sure to be met throughout a block, at this outage or less."""
+    return bool(node.block_peak_mw[course, block] + outage_mw <= LOSS_TOLERANCE_MW)
 
 
 @inlined

@@ -53,7 +53,7 @@ def draw_state(fleet: Fleet, odds: Odds, state: State, rng: Generator) -> None:
         for slot in range(best + 1, stop):
             state.units[slot] = 0
         for _ in range(out):
-            slot = _pick(odds.lower_share, best + 1, stop, rng)
+            slot = pick(odds.lower_share, best + 1, stop, rng)
             state.units[slot] += 1
             outage_mw += fleet.outage_mw[slot]
     state.outage_mw[0] = outage_mw
@@ -99,7 +99,7 @@ def make_change(fleet: Fleet, moves: Moves, state: State, change: float, rng: Ge
     boundary, count = takes_effect(moves, change), 0
     while True:
         source = _leaving_slot(state.tree, rng)
-        move = _pick(moves.share, moves.first[source], moves.first[source + 1], rng)
+        move = pick(moves.share, moves.first[source], moves.first[source + 1], rng)
         state.waiting[count] = moves.target[move]
         count += 1
         _add_units(fleet, moves, state, source, -1)
@@ -123,7 +123,8 @@ def step_before(fleet: Fleet, backward: Moves, state: State, before: State, rng:
 
 
 @inlined
-def _pick(shares: Floats, first: int, stop: int, rng: Generator) -> int:
+def pick(shares: Floats, first: int, stop: int, rng: Generator) -> int:
+    """An index from ``first`` up to ``stop``, with the chances that ``shares`` has there."""
     if stop - first > 1:
         chance = rng.random()
         while first < stop - 1 and chance >= shares[first]:

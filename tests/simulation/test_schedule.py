@@ -1,0 +1,39 @@
+"""The plain sequential sampler where its schedule is cut into stretches, or runs out of room."""
+
+import numpy as np
+import pytest
+
+import convrel
+from convrel.simulation import job, schedule
+from tests.simulation.test_samplers import assert_agrees, assert_near
+from tests.systems import system, unit
+
+
+def test_a_busy_fleet_is_drawn_in_several_stretches():
+    case = system([unit(1, 0.2, 2.0, count=300)], 225 + 8 * np.sin(np.arange(1000) / 9))
+    assert_agrees(case, "sequential", False, cov=0.005)
+
+
+@pytest.mark.parametrize("steps", [48, 50])
+def test_stepwise_changes_carry_across_stretches(monkeypatch, steps):
+    monkeypatch.setattr(schedule, "_MOST_BLOCKS", 1)
+    case = system([unit(100, 0.2, 2.0)], np.full(steps, 50), stepwise=True)
+    run = convrel.simulate(case, cross_entropy=False, cov=0.002, seed=1)
+    assert_near(run.lole, steps * 0.2)
+    assert_near(run.lolf, steps * 0.2 / 2)
+
+
+def test_running_out_of_room_changes_nothing(monkeypatch):
+    case = system([unit(100, 0.2, 2.0)], np.full(48, 50))
+    options = {"cross_entropy": False, "years": 100, "seed": 1, "workers": 1}
+    roomy = convrel.simulate(case, **options)
+    rooms = []
+
+    def cramped(fleet, moves, headroom):
+        rooms.append(headroom)
+        whole = schedule.new_schedule(fleet, moves, headroom)
+        return whole._replace(time=whole.time[:headroom])
+
+    monkeypatch.setattr(job, "new_schedule", cramped)
+    assert convrel.simulate(case, **options).indices == roomy.indices
+    assert len(rooms) > 1

@@ -77,19 +77,14 @@ class Moments:
         """A column's mean times ``scale``, with its standard error."""
         return _estimate(self.mean[column] * scale, self.std_error[column] * scale)
 
-    def ratio(
-        self, numerator: int, denominator: int, offsets: tuple[float, float] = (0.0, 0.0)
-    ) -> Estimate:
-        """One mean over another, with its error by the delta method.
-
-        ``offsets`` are exactly known amounts that are first added to the two means.
-        """
+    def ratio(self, numerator: int, denominator: int) -> Estimate:
+        """One mean over another, with its error by the delta method."""
         if self.scatter.ndim < 2:
             raise ValueError("a ratio needs moments with cross products")
-        below = self.mean[denominator] + offsets[1]
+        below = self.mean[denominator]
         if below <= 0:
             return unavailable("no event was seen")
-        value = (self.mean[numerator] + offsets[0]) / below
+        value = self.mean[numerator] / below
         if self.count < 2:
             return _estimate(value, math.inf)
         gradient, pair = np.array([1.0, -value]), [numerator, denominator]

@@ -22,6 +22,7 @@ from convrel.simulation.methods import METHODS, samples_in
 from convrel.simulation.node import worst_deficit_mw
 from convrel.simulation.runner import ProgressCallback, RunOptions, compile_notice, run
 from convrel.simulation.summary import measured_indices, tables_of
+from convrel.studies.area_simulation import simulate_areas
 
 # Left to choose, cross-entropy is used below these LOLPs. The plain sequential sampler is kept
 # for longer, because it is fast and it alone counts days with loss.
@@ -98,8 +99,14 @@ def simulate(
         if method != "sequential" or cross_entropy:
             raise InputError("well-being needs the sequential sampler without cross-entropy")
         cross_entropy = False
-    result = _simulate_node(system, method, options, cross_entropy, Tuning(**given), well_being)
-    return result if by is None else replace(result, shown=(f"by_{by}", *result.shown))
+    if (system.areas or system.buses) and not (system.branches or system.storage or system.limited):
+        if well_being is not None:
+            raise InputError("well-being is for a single node, and the case has areas or buses")
+        result = simulate_areas(system, method, options, cross_entropy, given)
+    else:
+        result = _simulate_node(system, method, options, cross_entropy, Tuning(**given), well_being)
+    shown = [name for name in (f"by_{by}", f"areas_by_{by}") if name in result.tables]
+    return replace(result, shown=(*shown, *result.shown))
 
 
 def _simulate_node(

@@ -189,7 +189,7 @@ def test_every_step_matches_enumeration(seed, link, features):
 
 
 def test_the_genco_table_is_reproduced_to_its_digits():
-    judged = [row for row in gencos.rows() if row.tolerance is not None]
+    judged = [row for row in gencos.exact_rows() if row.tolerance is not None]
     assert len(judged) == 15
     assert [row for row in judged if row.missed] == []
 

@@ -1,5 +1,6 @@
-"""Exact assessment of agreements and ties, on one core, with every table built afresh."""
+"""Agreements and ties on one core: exact, with every table built afresh, and simulated."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 import convrel
 from convrel.io.case import read_variants
-from validation.harness import Measure, best_time, one_core
+from validation.harness import Measure, best_time, in_new_process, one_core
 
 
 def copies_of_rts(areas: str, *, shift_h: int = 0, **links: object) -> convrel.System:
@@ -26,6 +27,56 @@ def copies_of_rts(areas: str, *, shift_h: int = 0, **links: object) -> convrel.S
     )
 
 
+def meshed_system() -> convrel.System:
+    """30 synthetic areas of 100 units each, in a ring with chords, whose loads peak apart."""
+    random, units, load, ties = np.random.default_rng(30), [], [], []
+    shape = convrel.read_case("rts79").load[0].values / 2850
+    areas = [f"Area {number}" for number in range(30)]
+    for place, area in enumerate(areas):
+        sizes, outages = random.uniform(10, 500, 100), random.uniform(0.02, 0.12, 100)
+        units += [
+            convrel.Unit(
+                name=f"{area}/{n}", capacity_mw=size, forced_outage_rate=q, mttr_h=50, area=area
+            )
+            for n, (size, q) in enumerate(zip(sizes.tolist(), outages.tolist(), strict=True))
+        ]
+        values = 0.91 * sizes.sum() * np.roll(shape, place % 4)
+        load.append(convrel.Series(name=area, area=area, values=values))
+        ties += [
+            convrel.Tie(
+                name=f"{place}+{reach}",
+                from_area=area,
+                to_area=areas[(place + reach) % 30],
+                capacity_mw=400,
+                forced_outage_rate=0.005,
+                mttr_h=10,
+            )
+            for reach in (1, 7)
+        ]
+    timeline = convrel.Timeline(steps=shape.size)
+    return convrel.System(timeline=timeline, units=units, load=load, areas=areas, ties=ties)
+
+
+def simulate_mesh() -> tuple[float, str]:
+    """The seconds to 5% on hours, energy and events, the search for the distortion included."""
+    system, start = meshed_system(), time.perf_counter()
+    run = convrel.simulate(system, method="non-sequential", cov=0.05, seed=1, workers=1)
+    assert run.details["converged"]
+    return time.perf_counter() - start, f"LOLE {run.lole}; EENS {run.eens}"
+
+
+def simulated_rows() -> Iterator[Measure]:
+    rts96, years = convrel.read_case("rts96-areas"), 10_000
+    convrel.simulate(rts96, method="non-sequential", samples=100, seed=1)  # compiles
+    seconds = best_time(
+        lambda: convrel.simulate(rts96, cross_entropy=False, years=years, seed=1, workers=1), 2
+    )
+    yield Measure("Three-area RTS-96, chronological", years / seconds, "yr/s", at_least=2000)
+    (seconds, detail), peak_mb = in_new_process(simulate_mesh)
+    yield Measure("30 meshed areas, 3,000 units, to 5%", seconds, "s", at_most=60, detail=detail)
+    yield Measure("30 meshed areas, 3,000 units, memory", peak_mb, "MB", at_most=1000)
+
+
 def rows() -> Iterator[Measure]:
     variants = read_variants("rts79-gencos")
     tie = convrel.Tie(
@@ -40,3 +91,4 @@ def rows() -> Iterator[Measure]:
         seconds = best_time(lambda: convrel.assess(pair), 3)
         yield Measure("Two RTS-79 areas, tied", seconds, "s", detail="loads 3 h apart; tie fails")
         yield Measure("Three RTS-79 areas, pooled", best_time(lambda: convrel.assess(pool), 1), "s")
+        yield from simulated_rows()

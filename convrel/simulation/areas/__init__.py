@@ -1,0 +1,1 @@
+"""The samplers for areas that help each other, and for load points."""

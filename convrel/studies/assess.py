@@ -77,9 +77,13 @@ def _by_simulation(
     from convrel.studies.simulate import simulate
 
     try:
-        result = simulate(system, well_being=well_being, seed=seed)
+        result: Assessment = simulate(system, well_being=well_being, seed=seed)
     except InputError as error:
         raise InputError(f"convolution does not apply, because {reason}; and {error}") from error
+    if system.storage or system.limited:
+        from convrel.studies.storage import with_bounds
+
+        result = with_bounds(system, result)
     warning = f"The case was simulated, because {reason}."
     return replace(
         result,

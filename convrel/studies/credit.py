@@ -14,6 +14,7 @@ from convrel.results.estimate import Estimate
 from convrel.results.indices import INDICES, unit_of
 from convrel.results.result import Result
 from convrel.results.screening import Screening
+from convrel.simulation.runner import RunOptions
 from convrel.studies.exact import approximations_of
 from convrel.studies.screen import screening
 from convrel.studies.search import last_true, metric_key, risk_curve
@@ -30,31 +31,45 @@ def credit(
     measure: str = "elcc",
     metric: str = "lole",
     growth: str = "flat",
+    years: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
 ) -> Result:
-    """The credit of a row of units, a supply series or a group, against the case without it.
+    """The credit of a resource, or of a group of them, against the case without it.
 
     ``elcc`` is the load that can be added with the resource at the risk there is without it;
     ``growth`` adds it to every step alike (``flat``) or to the peak (``proportional``). ``efc``
-    is the firm capacity that would lower the risk as much as the resource does.
+    is the firm capacity that would lower the risk as much as the resource does. A case with
+    storage or time-limited resources is simulated: for ``years``, or by default to ±1 MW.
     """
     names = _names(resource)
     key = metric_key(metric, system)
-    base, full = risk_curve(without_resources(system, names)), risk_curve(system)
-    estimate = _credit(base, full, names, measure, key, growth)
-    caveats = dict.fromkeys(approximations_of(base.capacity) + approximations_of(full.capacity))
-    risks = {"risk_without": base.risk(key), "risk_with": full.risk(key)}
+    _check_measure(system, measure, growth)
+    without = without_resources(system, names)
+    caveats: set[str] = set()
+    if system.storage or system.limited:
+        from convrel.studies.sampled_credit import sampled_credit
+
+        options = RunOptions(seed=seed, samples=years, workers=workers)
+        how, method = (measure, key, growth), "sequential"
+        estimate, risks = sampled_credit(without, system, _most_mw(system, names), how, options)
+    else:
+        base, full = risk_curve(without), risk_curve(system)
+        estimate, method = _credit(base, full, names, measure, key, growth), full.capacity.method
+        caveats = {*approximations_of(base.capacity), *approximations_of(full.capacity)}
+        risks = {"risk_without": base.risk(key), "risk_with": full.risk(key)}
     note = (
         f"{', '.join(names)}, at most {_most_mw(system, names):g} MW, lowers {INDICES[key].label} "
         f"from {risks['risk_without']:.6g} to {risks['risk_with']:.6g} {unit_of(key, system)}."
     )
     return Result(
         case=system.name,
-        method=full.capacity.method,
-        exact=not caveats,
+        method=method,
+        exact=not (caveats or estimate.std_error),
         indices={measure: estimate},
         details={"resource": names, "metric": key, "growth": growth, **risks},
         notes=(note,),
-        warnings=(*system.warnings, *caveats),
+        warnings=(*system.warnings, *sorted(caveats)),
     )
 
 
@@ -69,6 +84,7 @@ def credit_curve(
 ) -> Screening:
     """The credit at several multiples of a resource's size, with its average and marginal share."""
     names, key = _names(resource), metric_key(metric, system)
+    _check_measure(system, measure, growth)
     base = risk_curve(without_resources(system, names))
     rows: list[dict[str, Any]] = []
     curves, last_size_mw, last_mw = [base], 0.0, 0.0
@@ -88,6 +104,13 @@ def credit_curve(
     return screening("curve", rows, curves, "Size is the most that the resource ever gives.")
 
 
+def _check_measure(system: System, measure: str, growth: str) -> None:
+    check_choice("measure", measure, ("elcc", "efc"))
+    check_choice("growth", growth, ("flat", "proportional"))
+    if growth == "proportional" and (measure == "efc" or system.peak_mw <= 0):
+        raise InputError("proportional growth applies to elcc, in a case with load")
+
+
 def _names(resource: str | Sequence[str]) -> list[str]:
     names = [resource] if isinstance(resource, str) else list(resource)
     if not names:
@@ -101,22 +124,20 @@ def _most_mw(system: System, names: Sequence[str]) -> float:
         if group.unit.name in names:
             factor = system.capacity_factor(group)
             output += group.size * group.unit.capacity_mw * (1.0 if factor is None else factor)
+    output += sum(store.power_mw for store in system.storage if store.name in names)
+    output += sum(one.power_mw for one in system.limited if one.name in names)
     return max(float(np.max(output)), 0.0)
 
 
 def _credit(
     base: RiskCurve, full: RiskCurve, names: Sequence[str], measure: str, key: str, growth: str
 ) -> Estimate:
-    check_choice("measure", measure, ("elcc", "efc"))
-    check_choice("growth", growth, ("flat", "proportional"))
     without, with_it, peak_mw = base.risk(key), full.risk(key), base.system.peak_mw
     if without == 0:
         raise InputError("without the resource there is no risk to lower, so it has no credit")
     if with_it > without * (1 + _SAME_RISK):
         raise InputError("the resource raises the risk, as a supply with negative values can")
     proportional = growth == "proportional"
-    if proportional and (measure == "efc" or peak_mw <= 0):
-        raise InputError("proportional growth applies to elcc, in a case with load")
 
     def excess(mw: float) -> float:
         """Above 0 once ``mw`` is more than the credit; relative to the risk being matched."""

@@ -51,7 +51,7 @@ def crosscheck(
 
     ``results`` has the columns ``index``, ``value`` and ``std_error``, or one row per simulated
     year. Right figures are called wrong with probability ``false_alarm_rate`` at most, over all
-    the comparisons together. The other options are those of ``simulate``.
+    the comparisons together. The other options act as in ``simulate``.
     """
     from convrel.studies.simulate import simulate
 
@@ -67,7 +67,9 @@ def crosscheck(
     if results is not None:
         if (method, cross_entropy, cov) != (None, None, None):
             raise InputError("method, cross_entropy and cov do not apply to another tool's results")
-        return _of_results(system, exact, results, false_alarm_rate, (years, seed, workers))
+        return _of_results(
+            system, exact, results, false_alarm_rate, (years, seed, workers, progress)
+        )
     run = simulate(
         system,
         method=method or "sequential",
@@ -146,13 +148,15 @@ def _of_results(
     exact: Assessment,
     results: pd.DataFrame,
     false_alarm_rate: float,
-    run: tuple[int | None, int, int | None],
+    run: tuple[int | None, int, int | None, ProgressCallback | None],
 ) -> Crosscheck:
-    years, seed, workers = run
+    years, seed, workers, progress = run
 
     @cache
     def simulated(stepwise: bool) -> dict[str, Estimate]:
-        found = distribution(system, years=years, seed=seed, workers=workers, stepwise=stepwise)
+        found = distribution(
+            system, years=years, seed=seed, workers=workers, progress=progress, stepwise=stepwise
+        )
         hours = found.distributions["lole"]
         spared = Estimate(value=hours["p_zero"], std_error=hours["p_zero_std_error"])
         return {**found.indices, P_ZERO: spared}
@@ -208,6 +212,8 @@ def _verdict(
     outcome = f"{off} of {judged} figures DISAGREE" if off else f"All {judged} figures agree"
     rate = f"a false-alarm rate of {100 * false_alarm_rate:g}% in all"
     notes = [f"{outcome}: the limit on |z| is {limit:.2f}, for {rate}."]
+    if unjudged := len(counted) - judged:
+        notes.append(f"{unjudged} more are not judged: they rest on too few losses, or on bounds.")
     notes += [
         f"Likely cause for {r['index']}: {r['likely_cause']}."
         for r in rows

@@ -10,7 +10,6 @@ from convrel.model.system import System
 from convrel.studies.exact import check_single_node
 
 METRICS = ("lole", "lole_daily_peak", "eens")
-TOLERANCE_MW = 1e-5
 
 
 def risk_curve(system: System) -> RiskCurve:
@@ -33,14 +32,16 @@ def metric_key(metric: str, system: System) -> str:
     return key
 
 
-def last_true(holds: Callable[[float], bool], low_mw: float, high_mw: float) -> float:
+def last_true(
+    holds: Callable[[float], bool], low_mw: float, high_mw: float, tolerance_mw: float = 1e-5
+) -> float:
     """Where a condition that holds at ``low_mw`` stops holding, or ``high_mw`` if it never does.
 
     Risk is a staircase in MW, so this bisects, and stops on MW and not on the risk.
     """
     if holds(high_mw):
         return high_mw
-    while abs(high_mw - low_mw) > TOLERANCE_MW:
+    while abs(high_mw - low_mw) > tolerance_mw:
         middle = (low_mw + high_mw) / 2
         low_mw, high_mw = (middle, high_mw) if holds(middle) else (low_mw, middle)
     return low_mw

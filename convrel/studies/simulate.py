@@ -23,6 +23,7 @@ from convrel.simulation.node import worst_deficit_mw
 from convrel.simulation.runner import ProgressCallback, RunOptions, compile_notice, run
 from convrel.simulation.summary import measured_indices, tables_of
 from convrel.studies.area_simulation import simulate_areas
+from convrel.studies.storage import simulate_with_reserves
 
 # Left to choose, cross-entropy is used below these LOLPs. The plain sequential sampler is kept
 # for longer, because it is fast and it alone counts days with loss.
@@ -99,7 +100,14 @@ def simulate(
         if method != "sequential" or cross_entropy:
             raise InputError("well-being needs the sequential sampler without cross-entropy")
         cross_entropy = False
-    if (system.areas or system.buses) and not (system.branches or system.storage or system.limited):
+    if system.storage or system.limited:
+        if method != "sequential" or cross_entropy or well_being is not None:
+            raise InputError(
+                "storage and time-limited resources need the sequential sampler, "
+                "without cross-entropy or well-being"
+            )
+        result = simulate_with_reserves(system, options)
+    elif (system.areas or system.buses) and not system.branches:
         if well_being is not None:
             raise InputError("well-being is for a single node, and the case has areas or buses")
         result = simulate_areas(system, method, options, cross_entropy, given)

@@ -164,10 +164,10 @@ def test_a_case_beyond_convolution_is_simulated_and_says_why():
         assess(case, method="fft")
 
 
-def test_storage_is_refused_by_name_and_never_ignored():
+def test_storage_is_refused_by_convolution_and_never_ignored():
     store = Store(name="battery", power_mw=5, energy_mwh=5)
     with pytest.raises(InputError, match="storage"):
-        assess(system([unit(10)], [5], storage=[store]))
+        assess(system([unit(10)], [5], storage=[store]), method="fft")
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,6 @@ LoadUncertainty = Annotated[
 AssumedMttrH = Annotated[
     float | None, typer.Option(help="Repair time in hours for components that have none.")
 ]
-Rating = Annotated[str | None, typer.Option(help="Branch rating: continuous, long or short.")]
 Stepwise = Annotated[
     bool | None,
     typer.Option("--stepwise/--no-stepwise", help="Components change only between steps."),

@@ -23,6 +23,7 @@ def simulate_with_reserves(system: System, options: RunOptions) -> Simulation:
     finished = run(job, options)
     measured = measured_indices(system, job.plain, finished, None, well_being=False)
     measured["lolc"] = unavailable("costs are not computed with storage or limited resources")
+    measured["lole_daily_peak"] = unavailable("it takes no account of history")
     tables = tables_of(system, replace(job.plain, method="reserves"), finished, None, measured)
     return Simulation(
         case=system.name,

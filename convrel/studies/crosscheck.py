@@ -29,6 +29,8 @@ _IMPLIED = ("lolp", "epns", "neue")
 _DEFAULT_COV = 0.005
 # A mean of fewer losses than this is too skewed for a z-score to hold its false-alarm rate.
 _FEWEST_LOSSES_IN_A_MONTH = 1000
+# The same for an area, as the relative error of its LOLE: a run stops on the system's errors.
+_ROUGHEST_AREA = 0.05
 
 
 def crosscheck(
@@ -82,13 +84,18 @@ def crosscheck(
     )
     scopes = {"": (exact.indices, run.indices)}
     scopes |= {area: (indices, run.areas[area]) for area, indices in exact.areas.items()}
-    rows = [
+    rows: list[Row] = [
         ({"area": area} if exact.areas else {}) | _row(key, truth[key], found[key])
         for area, (truth, found) in scopes.items()
         for key in (*_INDEPENDENT, *_IMPLIED)
         if key in found and truth[key].value is not None and found[key].value is not None
     ]
-    tables = {"comparison": rows, "months": _months(exact, run)}
+    for row in rows:
+        hours = run.areas[row["area"]]["lole"] if row.get("area") else None
+        if hours and (hours.std_error or math.inf) > _ROUGHEST_AREA * (hours.value or 0):
+            row["z"] = math.nan
+    months = _months(exact, run)
+    tables = {"comparison": rows} | ({"months": months} if months else {})
     details = {key: run.details[key] for key in ("seed", "samples", "converged")}
     warnings = (*exact.warnings, *run.warnings)
     return _verdict(system, run.method, tables, false_alarm_rate, details, warnings)

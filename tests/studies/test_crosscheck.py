@@ -77,3 +77,11 @@ def test_more_comparisons_widen_the_limit(rts):
     assert (one.details["z_limit"], two.details["z_limit"]) == pytest.approx(
         (2.5758, 2.8070), abs=1e-4
     )
+
+
+def test_an_area_with_few_losses_is_not_judged():
+    case = convrel.read_case("rts79-gencos:with-2")
+    result = convrel.crosscheck(case, years=2000, seed=1)
+    verdicts = result.tables["comparison"].groupby("area")["verdict"].unique()
+    assert (list(verdicts["Genco 2"]), list(verdicts["Genco 3"])) == (["not judged"], ["agrees"])
+    assert result.shown == ("comparison",)

@@ -50,6 +50,32 @@ def valley_filling(net_load_mw: Floats, daily_mwh: float) -> Floats:
     return np.maximum(filled.min(axis=1, keepdims=True) - days, 0).ravel()
 
 
+def renewable_tables(random: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """Five wind and five hydro series for each area; the paper's wind has a mean of 31.3%."""
+    wind = [
+        pd.DataFrame(wind_output(random, 3, scale).T, columns=["wind_a", "wind_b", "wind_c"])
+        for scale in (8.8, 8.55, 8.3, 8.05, 7.8)
+    ]
+    # These means give a risk of the same order as the paper's.
+    hydro = [
+        pd.DataFrame(
+            {"month": np.arange(1, 13)}
+            | {
+                f"hydro_{area}": hydro_capacity(random, mean * wetness)
+                for area, mean in zip("abc", (0.9, 0.86, 0.8), strict=True)
+            }
+        )
+        for wetness in (1.08, 1.04, 1, 0.96, 0.92)
+    ]
+    return {
+        f"rts96-ren/{kind}.csv": pd.concat(
+            [one.round(2).assign(scenario=f"{kind} {n}") for n, one in enumerate(series, 1)],
+            ignore_index=True,
+        )
+        for kind, series in (("wind", wind), ("hydro", hydro))
+    }
+
+
 def tables() -> dict[str, pd.DataFrame]:
     """Every synthetic table, by its path under ``cases``."""
     random = np.random.default_rng(SEED)
@@ -82,6 +108,7 @@ def tables() -> dict[str, pd.DataFrame]:
         ),
         "ev-study/ev-uncontrolled.csv": pd.DataFrame({"ev": arrival.round(1)}),
         "ev-study/ev-valley-filling.csv": pd.DataFrame({"ev": valley.round(1)}),
+        **renewable_tables(random),
     }
 
 

@@ -1,10 +1,6 @@
 """Each area's shortage in one state, once the areas have helped each other."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-from numba import njit
-
+from convrel.dispatch.compiled import kernel, routine
 from convrel.dispatch.links import Links, Sharing
 from convrel.model.arrays import Bools, Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
@@ -12,16 +8,9 @@ from convrel.model.limits import LOSS_TOLERANCE_MW
 # Less than this is round-off, and is neither surplus nor room on a tie.
 _NOTHING_MW = 1e-9
 _UNSEEN, _START = -1, -2
-# Nothing is allocated, so numba need not count references, which would cost more than the work.
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False, "error_model": "numpy"}
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, njit(**_OPTIONS)(function))
-
-
-@_compiled
+@kernel
 def share(links: Links, sharing: Sharing, margin_mw: Floats, tie_in_service: Bools) -> float:
     """Fill ``sharing`` from each area's capacity less net load, and return the total shortage.
 
@@ -47,7 +36,7 @@ def share(links: Links, sharing: Sharing, margin_mw: Floats, tie_in_service: Boo
     return total
 
 
-@_compiled
+@routine
 def _apply_agreement(links: Links, sharing: Sharing, agreement: int) -> None:
     places = range(links.member_starts[agreement], links.member_starts[agreement + 1])
     shortage, surplus, cap = sharing.shortage_mw, sharing.surplus_mw, links.cap_mw[agreement]
@@ -67,7 +56,7 @@ def _apply_agreement(links: Links, sharing: Sharing, agreement: int) -> None:
         to_receive -= received
 
 
-@_compiled
+@routine
 def _use_ties(links: Links, sharing: Sharing, in_service: Bools) -> None:
     """A maximum flow by shortest paths. A later area may reroute an earlier one's, never cut it."""
     for arc in range(len(links.arc_source)):
@@ -83,7 +72,7 @@ def _use_ties(links: Links, sharing: Sharing, in_service: Bools) -> None:
             sharing.at_limit[arc >> 1] = True
 
 
-@_compiled
+@routine
 def _serve(links: Links, sharing: Sharing, short: int) -> None:
     """Send the nearest surplus to a short area, or mark all that can reach the area as cut off."""
     queue, onward = sharing.queue, sharing.onward_arc
@@ -109,7 +98,7 @@ def _serve(links: Links, sharing: Sharing, short: int) -> None:
         sharing.cut_off[queue[place]] = lender < 0
 
 
-@_compiled
+@routine
 def _send(links: Links, sharing: Sharing, lender: int, short: int) -> None:
     amount, area = min(sharing.surplus_mw[lender], sharing.shortage_mw[short]), lender
     while area != short:

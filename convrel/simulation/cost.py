@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convrel.dispatch.compiled import inlined
 from convrel.model.arrays import Floats
 from convrel.model.system import System
-from convrel.simulation.compiled import inlined
 
 _KW_PER_MW = 1000.0
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import kernel
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_count, check_range
 from convrel.model.limits import LOSS_TOLERANCE_MW
-from convrel.simulation.compiled import kernel
 from convrel.simulation.fleet import Fleet, odds_of
 from convrel.simulation.node import Node, deficit_mw, need_with_outages_mw
 from convrel.simulation.proposal import Proposal, draw_course, draw_step, times_of

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Floats, Ints
 from convrel.model.limits import HOURS_PER_YEAR, LOSS_TOLERANCE_MW
-from convrel.simulation.compiled import inlined, routine
 from convrel.simulation.cost import Tariff, block_cost
 from convrel.simulation.fleet import Fleet, Moves
 from convrel.simulation.ledger import BIN_ENDS, COST, FIRST_CLASS, Ledger

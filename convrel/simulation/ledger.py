@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convrel.dispatch.compiled import inlined
 from convrel.model.arrays import Floats, Ints
 from convrel.model.timeline import Timeline
-from convrel.simulation.compiled import inlined
 
 # The columns of a sample's row. The cost to each class of consumer follows them.
 COLUMNS = (

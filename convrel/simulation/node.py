@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convrel.dispatch.compiled import inlined
 from convrel.model.arrays import Floats, Ints
 from convrel.model.errors import InputError
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
-from convrel.simulation.compiled import inlined
 from convrel.simulation.fleet import Fleet, Moves, fleet_of
 from convrel.simulation.state import State
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined
 from convrel.model.arrays import Floats
-from convrel.simulation.compiled import inlined
 from convrel.simulation.fleet import Odds
 from convrel.simulation.node import Node
 

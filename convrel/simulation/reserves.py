@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.errors import InputError
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
-from convrel.simulation.compiled import inlined, routine
 
 _EMPTY_MWH = _INSTANT_H = 1e-9
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined
 from convrel.model.arrays import Floats, Ints
-from convrel.simulation.compiled import inlined
 from convrel.simulation.fleet import Fleet, Moves
 from convrel.simulation.node import BLOCK
 from convrel.simulation.state import State, pick, takes_effect

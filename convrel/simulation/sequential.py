@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, kernel
 from convrel.model.limits import LOSS_TOLERANCE_MW
-from convrel.simulation.compiled import inlined, kernel
 from convrel.simulation.interruptions import (
     BACKWARD,
     FORWARD,

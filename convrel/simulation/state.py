@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Floats, Ints
-from convrel.simulation.compiled import inlined, routine
 from convrel.simulation.fleet import Fleet, Moves, Odds
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import kernel, routine
 from convrel.model.limits import LOSS_TOLERANCE_MW
-from convrel.simulation.compiled import kernel, routine
 from convrel.simulation.fleet import Moves
 from convrel.simulation.interruptions import BACKWARD, FORWARD, Model, Trace, follow, settle
 from convrel.simulation.ledger import ENERGY, EVENTS, HOURS, Ledger, close_sample, enter

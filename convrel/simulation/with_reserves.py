@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import kernel, routine
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.errors import InputError
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 from convrel.simulation import reserves
-from convrel.simulation.compiled import kernel, routine
 from convrel.simulation.interruptions import Model
 from convrel.simulation.job import SamplerJob, job_of, model_of
 from convrel.simulation.ledger import (

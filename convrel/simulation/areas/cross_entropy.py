@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import kernel
 from convrel.model.arrays import Floats, Ints
 from convrel.simulation.areas.mixture import (
     Mixture,
@@ -15,7 +16,6 @@ from convrel.simulation.areas.mixture import (
 )
 from convrel.simulation.areas.region import Balance, Region, new_balance, observe, scope_count
 from convrel.simulation.areas.samplers import Plan
-from convrel.simulation.compiled import kernel
 from convrel.simulation.cross_entropy import Tuning
 from convrel.simulation.interruptions import Model
 from convrel.simulation.proposal import draw_course, draw_step, times_of

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.simulation.areas.region import Region
-from convrel.simulation.compiled import inlined, routine
 from convrel.simulation.fleet import Fleet, Moves, Odds, odds_of
 from convrel.simulation.state import State, draw_state
 

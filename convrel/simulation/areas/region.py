@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convrel.dispatch.compiled import inlined, routine
 from convrel.dispatch.links import Links, Sharing, links_of, new_sharing
 from convrel.dispatch.share import share
 from convrel.model.adjust import single_node
@@ -15,7 +16,6 @@ from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 from convrel.model.units import Unit
-from convrel.simulation.compiled import inlined, routine
 from convrel.simulation.interruptions import Model
 from convrel.simulation.node import node_of
 from convrel.simulation.state import State

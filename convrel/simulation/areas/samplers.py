@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, kernel, routine
 from convrel.model.arrays import Floats, Ints
 from convrel.simulation.areas.mixture import Mixture, draw_mixed, likelihood_ratio
 from convrel.simulation.areas.region import BLOCK, Region, count_outages, is_safe, observe
 from convrel.simulation.areas.scoring import DAYS, Desk, enter, price, score
-from convrel.simulation.compiled import inlined, kernel, routine
 from convrel.simulation.fleet import Moves
 from convrel.simulation.interruptions import Model
 from convrel.simulation.proposal import Times, draw_course, draw_step

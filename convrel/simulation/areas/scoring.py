@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Floats, Ints
 from convrel.model.limits import HOURS_PER_YEAR, LOSS_TOLERANCE_MW
 from convrel.simulation import ledger
@@ -16,7 +17,6 @@ from convrel.simulation.areas.region import (
     observe,
     scope_count,
 )
-from convrel.simulation.compiled import inlined, routine
 from convrel.simulation.cost import Tariff
 from convrel.simulation.interruptions import (
     BACKWARD,

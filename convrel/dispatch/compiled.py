@@ -1,4 +1,4 @@
-"""How the samplers are compiled."""
+"""How the dispatch and the samplers are compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -1,0 +1,121 @@
+"""A network as arrays of records: its fixed data, and the space in which a state is solved."""
+
+import heapq
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from convrel.model.arrays import Floats
+from convrel.model.system import System
+
+# With more limits than this in play at once, a state goes to HiGHS.
+_MOST_ROWS = 64
+
+
+def _records(count: int, *, whole: str = "", real: str = "") -> Any:
+    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+    return np.zeros(count, fields)
+
+
+class Network(NamedTuple):
+    """Each thread needs its own. Power is in MW.
+
+    ``bus``: the caller sets ``capacity`` and ``load``, and reads ``shed`` and ``price``, the
+    curtailment that one more MW of capacity there would save. ``island`` names one bus of the
+    island, in which ``need``, ``cheap`` and ``dear`` are summed.
+
+    ``branch``: the caller sets ``in_service`` and reads ``at_limit``. The flow must lie from
+    ``low`` to ``high``, and ``dual`` is not 0 where that limit is what holds the optimum back.
+
+    ``column``: what each bus provides, by generating or by shedding, and after the buses the flow
+    of each row's branch. ``value`` lies from ``low`` to ``high``, and costs 1 above ``knee``.
+
+    ``link`` and ``fill`` eliminate the buses one by one. ``row`` and ``tableau`` are those of the
+    simplex method. ``status[0].highs`` is the address of the function that calls HiGHS.
+    """
+
+    bus: Any
+    branch: Any
+    column: Any
+    link: Any
+    fill: Any
+    row: Any
+    tableau: Floats
+    status: Any
+
+    def copy(self) -> "Network":
+        """The same network, with a space of its own."""
+        return Network(*(array.copy() for array in self))
+
+
+def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
+    """The network of a system; one with no buses if the system has no branches."""
+    buses = system.buses if system.branches else ()
+    number = {one.name: index for index, one in enumerate(buses)}
+    ends = [(number[one.from_bus], number[one.to_bus]) for one in system.branches]
+    pairs, stops, fill = _elimination(len(buses), ends)
+    place = {frozenset(pair): index for index, pair in enumerate(pairs)}
+    rows = min(len(buses) + len(ends), most_rows)
+
+    bus = _records(
+        len(buses),
+        whole="priority island is_tight",
+        real="capacity load shed price angle inverse_pivot need cheap dear",
+    )
+    bus["priority"] = [one.priority for one in buses]
+    branch = _records(
+        len(ends),
+        whole="start end link in_service factored at_limit",
+        real="susceptance limit low high flow dual",
+    )
+    branch["start"], branch["end"] = np.reshape(ends, (-1, 2)).T
+    branch["link"] = [place[frozenset(pair)] for pair in ends]
+    branch["in_service"], branch["factored"] = 1, -1
+    branch["susceptance"] = [1 / one.x_pu for one in system.branches]
+    branch["limit"] = [one.limit_mw(system.rating) for one in system.branches]
+    link = _records(len(pairs), whole="bus neighbour stop", real="weight")
+    link["bus"], link["neighbour"] = np.reshape(pairs, (-1, 2)).T
+    link["stop"] = stops
+    status = _records(1, whole="highs is_singular is_plain has_priorities")
+    status["has_priorities"] = len(set(bus["priority"])) > 1
+    return Network(
+        bus=bus,
+        branch=branch,
+        column=_records(len(buses) + rows, real="low knee high value price"),
+        link=link,
+        fill=np.array([place[frozenset(pair)] for pair in fill], np.int64),
+        row=_records(rows, whole="basic branch island", real="low high"),
+        tableau=np.zeros((rows, len(buses) + rows)),
+        status=status,
+    )
+
+
+def _elimination(
+    buses: int, ends: list[tuple[int, int]]
+) -> tuple[list[tuple[int, int]], list[int], list[tuple[int, int]]]:
+    """Take out the bus with the fewest neighbours, join these to each other, and repeat.
+
+    Returns each bus with each of its neighbours then, where each bus's pairs stop, and the pairs
+    of neighbours that are joined.
+    """
+    neighbours: list[set[int]] = [set() for _ in range(buses)]
+    for start, end in ends:
+        neighbours[start].add(end)
+        neighbours[end].add(start)
+    queue = sorted((len(others), bus) for bus, others in enumerate(neighbours))
+    pairs: list[tuple[int, int]] = []
+    stops: list[int] = []
+    fill: list[tuple[int, int]] = []
+    while queue:
+        degree, bus = heapq.heappop(queue)
+        if degree != len(neighbours[bus]):
+            continue
+        others, neighbours[bus] = sorted(neighbours[bus]), set()
+        pairs += [(bus, other) for other in others]
+        stops += [len(pairs)] * degree
+        fill += combinations(others, 2)
+        for other in others:
+            neighbours[other] = neighbours[other].union(others) - {bus, other}
+            heapq.heappush(queue, (len(neighbours[other]), other))
+    return pairs, stops, fill

@@ -1,0 +1,171 @@
+"""The least curtailment of a state, and the rule that says which buses bear it.
+
+Of all dispatches that shed the least in total, the rule takes those that shed the least at
+priority 1, and of those the one that is most even: the largest fraction of a bus's load is as
+small as it can be, then the next largest, and so on. The next priority follows in the same way.
+This leaves exactly one answer, whichever solver finds it.
+"""
+
+from convrel.dispatch.compiled import inlined, kernel, routine
+from convrel.dispatch.network.arrays import Network
+from convrel.dispatch.network.flow import factorise
+from convrel.dispatch.network.highs import call_highs
+from convrel.dispatch.network.redispatch import redispatch
+from convrel.model.limits import LOSS_TOLERANCE_MW
+
+_ROUND_OFF_MW, _SAME_PRICE = 1e-7, 1e-8
+_MOST_NEWTON_STEPS = 50
+
+
+@kernel
+def curtail(network: Network, by_bus: bool) -> float:
+    """The MW that a state sheds. HiGHS must be attached. ``shed`` is set only if ``by_bus``."""
+    factorise(network)
+    buses, columns = network.bus, network.column
+    for index in range(len(buses)):
+        bus, column = buses[index], columns[index]
+        column.low, column.knee, column.high = 0.0, bus.capacity, bus.capacity + bus.load
+        bus.shed = 0.0
+    for branch in network.branch:
+        branch.low, branch.high, branch.at_limit = -branch.limit, branch.limit, 0
+    total_mw = _minimise(network)
+    if total_mw <= LOSS_TOLERANCE_MW:
+        return 0.0
+    for index in range(len(buses)):
+        buses[index].price = columns[index].price
+    if by_bus:
+        _mark_limits(network)
+        if network.status[0].has_priorities or not network.status[0].is_plain:
+            _share_out(network)
+        _note_shedding(network, total_mw)
+    return total_mw
+
+
+@routine
+def _minimise(network: Network) -> float:
+    """The least sum of what the buses provide above their knees."""
+    status = network.status[0]
+    if status.is_singular or not redispatch(network):
+        status.is_plain = 0
+        call_highs(status.highs)  # type: ignore[call-arg]
+    total_mw = 0.0
+    for index in range(len(network.bus)):
+        total_mw += max(network.column[index].value - network.column[index].knee, 0.0)
+    return total_mw
+
+
+@inlined
+def _mark_limits(network: Network) -> None:
+    """A branch is at its limit when it is full towards a bus where power is worth more."""
+    for branch in network.branch:
+        rise = network.bus[branch.end].price - network.bus[branch.start].price
+        is_full = branch.in_service and abs(branch.flow) >= branch.limit - LOSS_TOLERANCE_MW
+        branch.at_limit = is_full and abs(rise) > _SAME_PRICE and rise * branch.flow >= 0
+
+
+@inlined
+def _note_shedding(network: Network, total_mw: float) -> None:
+    """Round-off at a bus is no loss, but the parts of a tiny total are."""
+    least_mw = min(LOSS_TOLERANCE_MW, total_mw / (2 * len(network.bus)))
+    for index in range(len(network.bus)):
+        shed_mw = network.column[index].value - network.bus[index].capacity
+        network.bus[index].shed = shed_mw if shed_mw > least_mw else 0.0
+
+
+@routine
+def _share_out(network: Network) -> None:
+    _keep_to_optimum(network)
+    priority = _next_priority(network, 0)
+    while priority:
+        if _next_priority(network, priority):
+            for index in range(len(network.bus)):
+                if _is_open(network, index, priority):
+                    network.column[index].knee = network.column[index].low
+            _minimise(network)
+            _keep_to_optimum(network)
+        while _settle_worst(network, priority):
+            pass
+        priority = _next_priority(network, priority)
+
+
+@routine
+def _keep_to_optimum(network: Network) -> None:
+    """Narrow the ranges to the dispatches that are as good as this one, and make them free."""
+    for index in range(len(network.bus)):
+        column = network.column[index]
+        if abs(column.price) <= _SAME_PRICE:
+            column.high = column.knee
+        elif abs(column.price - 1) <= _SAME_PRICE:
+            column.low = column.knee
+        else:
+            column.low = column.high = column.value
+        column.knee = column.high
+    for branch in network.branch:
+        if abs(branch.dual) > _SAME_PRICE:
+            branch.low = branch.high = branch.flow
+
+
+@inlined
+def _is_open(network: Network, index: int, priority: int) -> bool:
+    """Whether a bus has this priority, and what it sheds is not yet settled."""
+    bus, column = network.bus[index], network.column[index]
+    return bool(bus.priority == priority and column.high > max(column.low, bus.capacity))
+
+
+@inlined
+def _next_priority(network: Network, after: int) -> int:
+    """The first priority after this one that has an open bus, or else 0."""
+    first = 0
+    for index in range(len(network.bus)):
+        priority = network.bus[index].priority
+        if after < priority and (not first or priority < first):
+            first = priority if _is_open(network, index, priority) else first
+    return first
+
+
+@routine
+def _settle_worst(network: Network, priority: int) -> bool:
+    """Settle the open buses that must shed the largest fraction; False if none were open.
+
+    What is shed beyond a common fraction is convex in that fraction, so Newton's method reaches
+    the least one with no excess. The buses that had a price on the way there cannot shed less.
+    """
+    buses, columns = network.bus, network.column
+    shed_mw = load_mw = 0.0
+    count = 0
+    for index in range(len(buses)):
+        buses[index].is_tight = _is_open(network, index, priority)
+        if buses[index].is_tight:
+            shed_mw += columns[index].value - columns[index].low
+            load_mw += buses[index].load
+            count += 1
+    fraction = shed_mw / load_mw if count else 0.0
+    for _ in range(_MOST_NEWTON_STEPS if count > 1 and shed_mw > _ROUND_OFF_MW else 0):
+        for index in range(len(buses)):
+            if _is_open(network, index, priority):
+                column = columns[index]
+                column.knee = min(column.low + fraction * buses[index].load, column.high)
+        excess_mw = _minimise(network)
+        slope_mw = _mark_tight(network, priority) if excess_mw > _ROUND_OFF_MW else 0.0
+        if slope_mw == 0:
+            break
+        fraction += excess_mw / slope_mw
+    for index in range(len(buses)):
+        if buses[index].is_tight:
+            columns[index].low = columns[index].high = columns[index].value
+        columns[index].knee = columns[index].high
+    return count > 0
+
+
+@inlined
+def _mark_tight(network: Network, priority: int) -> float:
+    """Mark the open buses with a price, if any; return how fast the excess falls with them."""
+    slope_mw = 0.0
+    for index in range(len(network.bus)):
+        price = network.column[index].price
+        if _is_open(network, index, priority) and price > _SAME_PRICE:
+            slope_mw += min(price, 1.0) * network.bus[index].load
+    for index in range(len(network.bus) if slope_mw else 0):
+        has_price = network.column[index].price > _SAME_PRICE
+        network.bus[index].is_tight = has_price and _is_open(network, index, priority)
+    return slope_mw

@@ -1,0 +1,128 @@
+"""The linear programme in HiGHS, for the states that the shortcut leaves open.
+
+There is one model, whose bounds change from state to state, so that each solve starts warm.
+Compiled code calls it through a function pointer.
+"""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from convrel.dispatch.network.arrays import Network
+from convrel.model.errors import InputError
+
+# Each retry starts cold. The last allows the round-off that a very thin optimum can leave.
+_ATTEMPTS = (("off", 1e-9), ("off", 1e-8), ("on", 1e-7), ("off", 1e-6))
+
+
+@intrinsic
+def call_highs(_context: Any, address: Any) -> Any:
+    """From compiled code, call the function at ``status[0].highs``."""
+
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        from llvmlite import ir
+
+        pointer = ir.FunctionType(ir.VoidType(), []).as_pointer()
+        builder.call(builder.inttoptr(arguments[0], pointer), [])
+
+    return types.void(address), generate
+
+
+class Programme:
+    """Its columns are each bus's free and costly power and angle, then each flow and its slack."""
+
+    def __init__(self, network: Network) -> None:
+        self.solves = 0
+        self.failure: BaseException | None = None
+        self._network = network
+        self._highs: Any = None
+
+    def __call__(self) -> None:
+        """Solve, or keep the failure, since no exception can pass through compiled code."""
+        if self.failure is None:
+            try:
+                self._solve()
+            except BaseException as error:
+                self.failure = error
+
+    def _solve(self) -> None:
+        import highspy
+
+        highs = self._highs = self._highs or self._model()
+        self.solves += 1
+        low, high = self._bounds()
+        highs.changeColsBounds(len(low), np.arange(len(low), dtype=np.int32), low, high)
+        for presolve, tolerance in _ATTEMPTS:
+            highs.setOptionValue("presolve", presolve)
+            highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+            highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+            highs.run()
+            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+                self._read(highs.getSolution())
+                return
+            highs.clearSolver()
+        out = ", ".join(map(str, np.flatnonzero(self._network.branch["in_service"] == 0) + 1))
+        raise InputError(
+            f"the curtailment LP failed {len(_ATTEMPTS)} times ({highs.modelStatusToString(status)}"
+            f") in a state with these rows of the branches table out: {out or 'none'}. There is "
+            "no result; check for reactances or ratings of extreme size"
+        )
+
+    def _model(self) -> Any:
+        import highspy
+        from scipy import sparse
+
+        branch, buses = self._network.branch, len(self._network.bus)
+        by_bus, by_branch = sparse.identity(buses, format="csr"), sparse.identity(len(branch))
+        incidence = by_bus[branch["start"]] - by_bus[branch["end"]]
+        angles = sparse.diags(branch["susceptance"]) @ incidence
+        blocks: Any = [
+            [by_bus, by_bus, None, -incidence.T, None],
+            [None, None, -angles, by_branch, by_branch],
+        ]
+        matrix = sparse.bmat(blocks, format="csr")
+        rows, columns = matrix.shape
+        highs, zeros = highspy.Highs(), np.zeros(rows)  # type: ignore[no-untyped-call]
+        highs.setOptionValue("output_flag", False)
+        highs.addVars(columns, np.zeros(columns), np.zeros(columns))
+        highs.changeColsCost(buses, np.arange(buses, 2 * buses, dtype=np.int32), np.ones(buses))
+        highs.addRows(rows, zeros, zeros, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        return highs
+
+    def _bounds(self) -> tuple[Any, Any]:
+        bus, branch = self._network.bus, self._network.branch
+        column, is_in = self._network.column[: len(bus)], branch["in_service"] == 1
+        free, slack = np.full(len(bus), np.inf), np.where(is_in, 0, np.inf)
+        flow_low, flow_high = (np.where(is_in, branch[end], 0) for end in ("low", "high"))
+        low = (column["low"] - bus["load"], np.zeros(len(bus)), -free, flow_low, -slack)
+        costly = column["high"] - column["knee"]
+        high = (column["knee"] - bus["load"], costly, free, flow_high, slack)
+        return np.concatenate(low), np.concatenate(high)
+
+    def _read(self, solution: Any) -> None:
+        bus, branch, column = self._network.bus, self._network.branch, self._network.column
+        values, buses = np.array(solution.col_value), len(bus)
+        flows = slice(3 * buses, 3 * buses + len(branch))
+        column["value"][:buses] = bus["load"] + values[:buses] + values[buses : 2 * buses]
+        column["price"][:buses] = solution.row_dual[:buses]
+        branch["flow"] = values[flows]
+        branch["dual"] = branch["in_service"] * np.array(solution.col_dual[flows])
+
+
+@contextmanager
+def attached(network: Network) -> Iterator[Programme]:
+    """Let compiled code use HiGHS on this network, and afterwards raise any failure."""
+    programme = Programme(network)
+    callback = ctypes.CFUNCTYPE(None)(programme)
+    network.status["highs"] = ctypes.cast(callback, ctypes.c_void_p).value
+    try:
+        yield programme
+    finally:
+        network.status["highs"] = 0
+    if programme.failure is not None:
+        raise programme.failure

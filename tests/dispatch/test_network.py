@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import highspy
+import numpy as np
+import pytest
+
+import convrel
+from convrel import Bus, InputError
+from convrel.dispatch.network.arrays import network_of
+from convrel.dispatch.network.curtail import curtail
+from convrel.dispatch.network.highs import attached
+from tests.networks import PlainLp, branch, random_grid
+from tests.systems import system, unit
+
+
+def shed(network, capacity, load, in_service):
+    network.bus["capacity"], network.bus["load"] = capacity, load
+    network.branch["in_service"] = in_service
+    with attached(network) as programme:
+        total = curtail(network, True)
+    assert total == pytest.approx(network.bus["shed"].sum(), abs=1e-5)
+    return network.bus["shed"].copy(), programme.solves
+
+
+def random_state(random, case):
+    size = len(case.buses)
+    capacity = random.choice([0, 0, 5, 20], size)
+    return capacity, random.choice([0, 3, 5, 10], size), random.random(len(case.branches)) > 0.15
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_shortcut_and_highs_both_follow_the_stated_rule(seed):
+    random = np.random.default_rng(seed)
+    case = random_grid(random, 3 + seed % 5, priorities=1 + seed % 3, negative=seed % 4 == 0)
+    quick, plain = network_of(case), network_of(case, most_rows=0)
+    for _ in range(3):
+        state = random_state(random, case)
+        expected = PlainLp(case, *state).by_bus()
+        assert shed(quick, *state)[0] == pytest.approx(expected, abs=1e-4)
+        assert shed(plain, *state)[0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["rts79-network", "rts96-network"])
+def test_stressed_states_of_the_rts_shed_what_a_plain_lp_does(name):
+    case, random = convrel.read_case(name), np.random.default_rng(1)
+    case = replace(case, branches=[replace(b, rating_mw=0.6 * b.rating_mw) for b in case.branches])
+    quick, plain, solves = network_of(case), network_of(case, most_rows=0), np.zeros(2)
+    places = [[bus.name for bus in case.buses].index(one.bus) for one in case.units]
+    for _ in range(40):
+        up = [random.binomial(one.count, 0.85) * one.capacity_mw for one in case.units]
+        load = random.uniform(0.6, 1) * np.array([bus.peak_load_mw for bus in case.buses])
+        state = np.bincount(places, up, len(load)), load, random.random(len(case.branches)) > 0.05
+        (ours, few), (theirs, many) = shed(quick, *state), shed(plain, *state)
+        assert ours.sum() == pytest.approx(PlainLp(case, *state).total(), abs=1e-5)
+        assert ours == pytest.approx(theirs, abs=1e-4)
+        solves += few, many
+    assert solves[0] < 0.05 * solves[1]
+
+
+def line_of_three(**more):
+    buses = [Bus(name=name, peak_load_mw=1) for name in "abc"]
+    lines = [branch("a", "b", 10, **more), branch("b", "c", 10)]
+    return system([unit(1, bus="a")], [1], buses=buses, branches=lines)
+
+
+def test_an_island_of_one_bus_serves_what_it_can():
+    found, _ = shed(network_of(line_of_three()), [20, 0, 3], [5, 5, 5], [1, 0])
+    assert found.tolist() == [0, 0, 2]
+
+
+def test_reactances_that_cancel_go_to_highs():
+    case = line_of_three()
+    case = replace(case, branches=[*case.branches, branch("a", "c", 3, -0.1)])
+    state = [20, 0, 0], [0, 8, 8], [1, 1, 1]
+    found, solves = shed(network_of(case), *state)
+    assert solves and found == pytest.approx(PlainLp(case, *state).by_bus(), abs=1e-4)
+
+
+@pytest.mark.parametrize("failures", [1, 99])
+def test_an_lp_that_fails_is_retried_and_then_reported(monkeypatch, failures):
+    faults, real = iter(range(failures)), highspy.Highs.getModelStatus
+
+    def status(highs):
+        return real(highs) if next(faults, None) is None else highspy.HighsModelStatus.kUnknown
+
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", status)
+    arguments = network_of(line_of_three(), most_rows=0), [20, 0, 0], [0, 15, 5], [1, 0]
+    if failures == 1:
+        assert shed(*arguments)[0] == pytest.approx([0, 5, 5])
+    else:
+        with pytest.raises(InputError, match=r"LP failed 4 times .* out: 2\."):
+            shed(*arguments)

@@ -1,4 +1,8 @@
-"""Random networks, and their curtailment by plain linear programmes: slow, and free of shortcuts."""
+"""Random networks, and their curtailment by plain linear programmes, free of shortcuts."""
+
+import itertools
+import math
+from functools import cache
 
 import numpy as np
 from scipy.optimize import linprog
@@ -91,3 +95,62 @@ class PlainLp:
                         shed[n] = fraction * self.load[n]
                         left.remove(n)
         return shed
+
+
+def enumerate_network(case):
+    """Hours, MWh and events of the system and each bus, from an LP for every state and step."""
+    groups = [group for group in case.unit_groups for _ in range(group.size)]
+    chains = [group.unit.chain for group in groups] + [one.chain for one in case.branches]
+    states = list(itertools.product(*(range(len(chain.probability)) for chain in chains)))
+    chance = np.array(
+        [
+            math.prod(c.probability[s] for c, s in zip(chains, state, strict=True))
+            for state in states
+        ]
+    )
+    rates = np.zeros((1, 1))
+    for chain in chains:
+        size = len(chain.probability)
+        rates = np.kron(rates, np.eye(size)) + np.kron(np.eye(len(rates)), chain.rates_per_h)
+    levels = np.array(
+        [[c.available_mw[s] for c, s in zip(chains, state, strict=True)] for state in states]
+    )
+    names, step_h = [bus.name for bus in case.buses], case.timeline.step_h
+    sites = np.eye(len(names))[[names.index(group.unit.bus) for group in groups]]
+    shape = len(case.scenarios), case.timeline.steps
+    factors = [case.capacity_factor(group) for group in groups]
+    factors = np.stack([np.broadcast_to(1.0 if f is None else f, shape) for f in factors], axis=-1)
+
+    def by_bus(table):
+        parts = (one.values[..., None] * case.bus_shares(one) for one in table)
+        return sum(parts, np.zeros((*shape, len(names))))
+
+    @cache
+    def solve(*state):
+        shed = PlainLp(case, *state).by_bus()
+        return np.append(shed.sum(), shed)
+
+    def lost(state, factor, supply, load):
+        capacity = (state[: len(groups)] * factor) @ sites + supply
+        return solve(tuple(capacity), tuple(load), tuple(state[len(groups) :] > 0))
+
+    totals = np.zeros((3, 1 + len(names)))
+    for factor, share in zip(*case.load_levels, strict=True):
+        loads = factor * by_bus(case.load) + by_bus(case.demand)
+        for weight, *series in zip(
+            case.scenario_weights * share, factors, by_bus(case.supply), loads, strict=True
+        ):
+            loss = np.array(
+                [[lost(s, *step) for s in levels] for step in zip(*series, strict=True)]
+            )
+            short = 1.0 * (loss > 1e-5)
+            entries = short * (1 - np.roll(short, 1, axis=0)) + step_h * (1 - short) * (
+                rates @ short
+            )
+            found = np.array([step_h * short, step_h * loss, entries])
+            totals += weight * np.einsum("s,ktsb->kb", chance, found)
+    keys = ("lole", "eens", "lolf")
+    return {
+        name: dict(zip(keys, own, strict=True))
+        for name, own in zip([None, *names], totals.T, strict=True)
+    }

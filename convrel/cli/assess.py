@@ -24,6 +24,7 @@ def command(
     peak_mw: options.PeakMw = None,
     load_uncertainty: options.LoadUncertainty = None,
     assumed_mttr_h: options.AssumedMttrH = None,
+    rating: options.Rating = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
     out: options.Out = None,
@@ -40,6 +41,7 @@ def command(
         peak_mw=peak_mw,
         load_uncertainty=load_uncertainty,
         assumed_mttr_h=assumed_mttr_h,
+        rating=rating,
         seed=seed,
     )
     emit(result, as_json=as_json, out=out)

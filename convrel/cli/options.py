@@ -35,6 +35,7 @@ Stepwise = Annotated[
     bool | None,
     typer.Option("--stepwise/--no-stepwise", help="Components change only between steps."),
 ]
+Rating = Annotated[str | None, typer.Option(help="Branch rating: continuous, long or short.")]
 By = Annotated[str | None, typer.Option(help="Show risk by hour, day, week, month or year.")]
 WellBeing = Annotated[
     str | None, typer.Option(help="Reserve criterion: largest-available, largest, 400MW or 10%.")

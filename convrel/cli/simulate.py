@@ -23,6 +23,13 @@ def command(
             help="Importance sampling; by default, where loss of load is rare.",
         ),
     ] = None,
+    control_variate: Annotated[
+        bool | None,
+        typer.Option(
+            "--control-variate/--no-control-variate",
+            help="On a network, sample only what it adds to the exact risk of one node.",
+        ),
+    ] = None,
     cov: options.Cov = None,
     years: options.Years = None,
     samples: Annotated[
@@ -48,6 +55,7 @@ def command(
     peak_mw: options.PeakMw = None,
     load_uncertainty: options.LoadUncertainty = None,
     assumed_mttr_h: options.AssumedMttrH = None,
+    rating: options.Rating = None,
     stepwise: options.Stepwise = None,
     as_json: options.Json = False,
     out: options.Out = None,
@@ -62,6 +70,7 @@ def command(
             system,
             method=method,
             cross_entropy=cross_entropy,
+            control_variate=control_variate,
             cov=cov,
             years=years,
             samples=samples,
@@ -80,6 +89,7 @@ def command(
             peak_mw=peak_mw,
             load_uncertainty=load_uncertainty,
             assumed_mttr_h=assumed_mttr_h,
+            rating=rating,
             stepwise=stepwise,
         )
     emit(result, as_json=as_json, out=out)

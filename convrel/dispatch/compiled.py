@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import cfunc, njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +17,12 @@ _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
     return cast(Function, njit(cache=True, **_OPTIONS)(function))
+
+
+def by_pointer(function: Function, signature: Any) -> Function:
+    """Compile a function to be handed to compiled code, which then need not compile it again."""
+    options = {key: _OPTIONS[key] for key in ("_nrt", "error_model")}
+    return cast(Function, cfunc(signature, cache=True, **options)(function))
 
 
 def routine(function: Function) -> Function:

@@ -21,13 +21,16 @@ def adjust(
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
     stepwise: bool | None = None,
+    rating: str | None = None,
 ) -> System:
     """The system with the changes that every command offers; None leaves a thing as it is.
 
     ``peak_mw`` scales all load in proportion. ``assumed_mttr_h`` is the repair time of every
     component that has none, and each result then says so.
     """
-    settings = {"load_uncertainty": load_uncertainty, "stepwise": stepwise}
+    settings = {"load_uncertainty": load_uncertainty, "stepwise": stepwise, "rating": rating}
+    if rating is not None and not system.branches:
+        raise InputError("rating picks the limit of the branches, and the case has none")
     changes: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     if peak_mw is not None:
         check_range("peak_mw", peak_mw, 0, MAX_MW, above_low=True)

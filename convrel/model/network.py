@@ -71,7 +71,17 @@ class Branch:
         return limit
 
     @property
+    def forced_outage_rate(self) -> float:
+        """The probability that the branch is out."""
+        odds = self.outage_rate_per_yr / HOURS_PER_YEAR * (self.outage_duration_h or 0.0)
+        return odds / (1 + odds)
+
+    @property
+    def mttr_h(self) -> float | None:
+        """The mean length of an outage, if there are any."""
+        return self.outage_duration_h or None
+
+    @property
     def chain(self) -> Chain:
         """The branch's Markov chain, with 1 for in service and 0 for out."""
-        odds = self.outage_rate_per_yr / HOURS_PER_YEAR * (self.outage_duration_h or 0.0)
-        return two_state_chain(1.0, odds / (1 + odds), self.outage_duration_h)
+        return two_state_chain(1.0, self.forced_outage_rate, self.mttr_h)

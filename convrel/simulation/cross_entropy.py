@@ -26,6 +26,7 @@ _TRUE_STATE_SHARE, _TRUE_TIME_SHARE = 0.02, 0.1
 # With fewer effective samples than this for each probability, fitting them all adds more noise
 # than it removes.
 _SAMPLES_PER_PARAMETER = 10
+_LEAST_EFFECTIVE_SIZE = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +64,17 @@ class _Pilot(NamedTuple):
     outage_mw: Floats
     log_ratio: Floats
     time_weight: Floats
+
+
+def is_rare(lolp: float, plain_is_fast: bool) -> bool:
+    """Whether cross-entropy is used by default. A fast plain sampler also counts days with loss."""
+    return lolp < (1e-4 if plain_is_fast else 1e-2)
+
+
+def weight_warnings(effective_size: float) -> list[str]:
+    """A warning, if the weights of a run are too uneven for its errors to be trusted."""
+    few = "A few samples carry most of the weight, so errors may be too small."
+    return [few] if effective_size < _LEAST_EFFECTIVE_SIZE else []
 
 
 def find_distortion(fleet: Fleet, node: Node, tuning: Tuning, seed: int) -> Distortion:

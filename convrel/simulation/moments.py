@@ -25,7 +25,8 @@ class Moments:
     """The means and spread of some columns over ``count`` independent samples.
 
     ``scatter`` holds sums of products of deviations: a matrix, which ratios need, or only its
-    diagonal. ``hits`` counts the samples in which each column is not zero.
+    diagonal. ``hits`` counts the samples in which each column is not zero. Several such sets may
+    be stacked along a first axis, and merged together.
     """
 
     count: int
@@ -49,15 +50,20 @@ class Moments:
 
     @classmethod
     def from_sums(cls, count: int, sums: Floats, squares: Floats, hits: Floats) -> Moments:
-        """From the sums of one batch, for columns too many to keep a row per sample."""
+        """From one batch's sums, and those of squares or of all products, where rows are many."""
         mean = sums / count
-        return cls(count, mean, np.maximum(squares - sums * mean, 0), hits.astype(float))
+        if squares.ndim > sums.ndim:
+            return cls(count, mean, squares - sums[..., None] * mean[..., None, :], hits)
+        return cls(count, mean, squares - sums * mean, hits)
+
+    def __getitem__(self, index: int) -> Moments:
+        return Moments(self.count, self.mean[index], self.scatter[index], self.hits[index])
 
     def merged(self, other: Moments) -> Moments:
         """Both sets of samples together, by the pairwise update, which does not cancel."""
         count = self.count + other.count
         gap = other.mean - self.mean
-        products = np.outer(gap, gap) if self.scatter.ndim > gap.ndim else gap**2
+        products = gap[..., None] * gap[..., None, :] if self.scatter.ndim > gap.ndim else gap**2
         scatter = self.scatter + other.scatter + products * (self.count * other.count / count)
         mean = self.mean + gap * (other.count / count)
         return Moments(count, mean, scatter, self.hits + other.hits)
@@ -71,7 +77,8 @@ class Moments:
 
     @property
     def _own_scatter(self) -> Floats:
-        return np.diagonal(self.scatter) if self.scatter.ndim > self.mean.ndim else self.scatter
+        has_products = self.scatter.ndim > self.mean.ndim
+        return np.maximum(np.diagonal(self.scatter) if has_products else self.scatter, 0)
 
     def estimate(self, column: int, scale: float = 1.0) -> Estimate:
         """A column's mean times ``scale``, with its standard error."""

@@ -43,7 +43,10 @@ class Limited(NamedTuple):
 
 
 class History(NamedTuple):
-    """What the resources carry through a pass. ``period`` is the day and year last seen."""
+    """What the resources carry through a pass. ``period`` is the day and year last seen.
+
+    ``rate_mw`` is what each store gives now, and is negative while it charges.
+    """
 
     stored_mwh: Floats
     is_up: Bools
@@ -186,74 +189,107 @@ def dispatch(
     inflow_mw: Floats,
     need: tuple[float, float, float],
 ) -> tuple[float, float]:
-    """Meet a need, given as its deficit in MW, its start and its length in hours.
+    """Meet one node's need, given as its deficit in MW, its start and its length in hours.
 
     Returns the MW still short, and for how long: less than asked if a resource runs out.
     """
     deficit_mw, now_h, hours = need[0], need[1], need[2]
-    _sort_by_time_to_go(stores, history)
-    if deficit_mw <= LOSS_TOLERANCE_MW:
-        _charge(stores, history, inflow_mw, max(-deficit_mw, 0.0), hours)
-        return 0.0, hours
-    for store in history.order:
-        stored_mwh, most_mw = history.stored_mwh[store], stores.power_mw[store]
-        if stores.stepwise or stored_mwh <= _EMPTY_MWH:
-            most_mw = min(most_mw, inflow_mw[store] + stores.stepwise * stored_mwh / hours)
-        rate_mw = min(most_mw, deficit_mw) if history.is_up[store] else 0.0
+    sort_by_time_to_go(stores, history)
+    is_short, surplus_mw = deficit_mw > LOSS_TOLERANCE_MW, max(-deficit_mw, 0.0)
+    for place in range(len(history.order)):
+        if is_short:
+            store = history.order[place]
+            rate_mw = min(offer_mw(stores, history, store, inflow_mw[store], hours), deficit_mw)
+            deficit_mw -= rate_mw
+        else:
+            store = history.order[len(history.order) - 1 - place]
+            rate_mw = -min(bid_mw(stores, history, store, inflow_mw[store], hours), surplus_mw)
+            surplus_mw += rate_mw
         history.rate_mw[store] = rate_mw
-        deficit_mw -= rate_mw
-        if not stores.stepwise and rate_mw > inflow_mw[store]:
-            hours = min(hours, stored_mwh / (rate_mw - inflow_mw[store]))
     for one in range(len(limited.power_mw)):
-        left_h = _call(limited, history, one, now_h) if deficit_mw > LOSS_TOLERANCE_MW else 0.0
-        history.is_called[one] = left_h > _INSTANT_H
+        is_called = deficit_mw > LOSS_TOLERANCE_MW and can_run(limited, history, one, now_h)
+        history.is_called[one] = is_called
+        deficit_mw -= limited.power_mw[one] * is_called
+    hours = operate(stores, limited, history, inflow_mw, now_h, hours)
+    return (deficit_mw if deficit_mw > LOSS_TOLERANCE_MW else 0.0), hours
+
+
+@inlined
+def offer_mw(stores: Stores, history: History, store: int, inflow_mw: float, hours: float) -> float:
+    """The most that a store can give now. Stepwise, it must give that for all the hours."""
+    stored_mwh, most_mw = history.stored_mwh[store], stores.power_mw[store]
+    if stores.stepwise or stored_mwh <= _EMPTY_MWH:
+        most_mw = min(most_mw, inflow_mw + stores.stepwise * stored_mwh / hours)
+    return float(most_mw) if history.is_up[store] else 0.0
+
+
+@inlined
+def bid_mw(stores: Stores, history: History, store: int, inflow_mw: float, hours: float) -> float:
+    """The most that a store can take throughout some hours."""
+    room_mwh = stores.energy_mwh[store] - history.stored_mwh[store] - inflow_mw * hours
+    most_mw = min(stores.charge_mw[store], max(room_mwh, 0.0) / (stores.efficiency[store] * hours))
+    return float(most_mw) if history.is_up[store] else 0.0
+
+
+@inlined
+def can_run(limited: Limited, history: History, one: int, now_h: float) -> bool:
+    """Whether a time-limited resource can go on, or be called anew."""
+    has_hours = history.hours_left[one] > _INSTANT_H
+    if _is_running(limited, history, one, now_h):
+        return bool(has_hours or limited.continuous[one])
+    return bool(has_hours and history.calls_left[one] >= 1)
+
+
+@inlined
+def _is_running(limited: Limited, history: History, one: int, now_h: float) -> bool:
+    ahead_h = history.runs_until_h[one] - now_h
+    return bool(ahead_h > _INSTANT_H if limited.continuous[one] else ahead_h >= -1e-6)
+
+
+@inlined
+def operate(
+    stores: Stores,
+    limited: Limited,
+    history: History,
+    inflow_mw: Floats,
+    now_h: float,
+    hours: float,
+) -> float:
+    """Run at ``rate_mw`` and ``is_called`` until a resource runs out; return the hours run."""
+    for store in range(len(history.rate_mw)):
+        if not stores.stepwise and history.rate_mw[store] > inflow_mw[store]:
+            net_mw = history.rate_mw[store] - inflow_mw[store]
+            hours = min(hours, history.stored_mwh[store] / net_mw)
+    for one in range(len(limited.power_mw)):
         if history.is_called[one]:
-            deficit_mw -= limited.power_mw[one]
-            hours = min(hours, left_h)
-    for store in history.order:
-        stored_mwh = history.stored_mwh[store] + (inflow_mw[store] - history.rate_mw[store]) * hours
+            hours = min(hours, _call(limited, history, one, now_h))
+    for store in range(len(history.rate_mw)):
+        rate_mw = history.rate_mw[store]
+        gain_mw = inflow_mw[store] - rate_mw * (stores.efficiency[store] if rate_mw < 0 else 1.0)
+        stored_mwh = history.stored_mwh[store] + gain_mw * hours
         history.stored_mwh[store] = min(max(stored_mwh, 0.0), stores.energy_mwh[store])
     for one in range(len(limited.power_mw)):
         if history.is_called[one] and not limited.continuous[one]:
             history.hours_left[one] -= hours
             history.runs_until_h[one] = now_h + hours
-    return (deficit_mw if deficit_mw > LOSS_TOLERANCE_MW else 0.0), hours
+    return hours
 
 
 @inlined
 def _call(limited: Limited, history: History, one: int, now_h: float) -> float:
     """Call a resource unless it is running already, and return the hours that it can go on."""
-    ahead_h = history.runs_until_h[one] - now_h
-    if limited.continuous[one] and ahead_h > _INSTANT_H:
-        return float(ahead_h)
-    left_h: float = history.hours_left[one]
-    if limited.continuous[one] or ahead_h < -1e-6:
-        if left_h <= _INSTANT_H or history.calls_left[one] < 1:
-            return 0.0
+    if not _is_running(limited, history, one, now_h):
         history.calls_left[one] -= 1
+        if limited.continuous[one]:
+            history.runs_until_h[one] = now_h + history.hours_left[one]
+            history.hours_left[one] = 0.0
     if limited.continuous[one]:
-        history.runs_until_h[one], history.hours_left[one] = now_h + left_h, 0.0
-    return left_h
+        return float(history.runs_until_h[one] - now_h)
+    return float(history.hours_left[one])
 
 
 @inlined
-def _charge(
-    stores: Stores, history: History, inflow_mw: Floats, surplus_mw: float, hours: float
-) -> None:
-    for place in range(len(history.order) - 1, -1, -1):
-        store = history.order[place]
-        stored_mwh = history.stored_mwh[store] + inflow_mw[store] * hours
-        room_mwh = max(stores.energy_mwh[store] - stored_mwh, 0.0)
-        if history.is_up[store]:
-            gain_h = stores.efficiency[store] * hours
-            rate_mw = min(stores.charge_mw[store], surplus_mw, room_mwh / gain_h)
-            surplus_mw -= rate_mw
-            stored_mwh += rate_mw * gain_h
-        history.stored_mwh[store] = min(stored_mwh, stores.energy_mwh[store])
-
-
-@inlined
-def _sort_by_time_to_go(stores: Stores, history: History) -> None:
+def sort_by_time_to_go(stores: Stores, history: History) -> None:
     """Longest first, by insertion, since the order seldom changes."""
     order, stored_mwh, power_mw = history.order, history.stored_mwh, stores.power_mw
     for place in range(1, len(order)):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from convrel.model.adjust import missing_rates_reason
+from convrel.model.arrays import Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 from convrel.results.estimate import Estimate, unavailable
@@ -44,17 +45,28 @@ def measured_indices(
 ) -> dict[str, Estimate]:
     """The means per year with their errors, and the reason for each that cannot be had."""
     moments: Moments = run.tally["indices"]
-    measured = {
-        key: moments.estimate(column, 1 / system.timeline.years)
+    columns = {
+        key: column
         for column, key in enumerate(COLUMNS)
         if well_being or not key.startswith(_WELL_BEING)
     }
+    known = {}
     if not moments.hits[HOURS]:
-        measured |= _without_loss(system, job, run.samples, distortion)
-    measured |= {key: unavailable(why) for key, why in _missing(system, job, distortion).items()}
+        worst_mw = worst_deficit_mw(job.model.fleet, job.model.node)
+        known = without_loss(system, run.samples, worst_mw, is_plain=distortion is None)
+    known |= out_of_reach(system, job.method, is_plain=distortion is None)
+    return estimates_of(system, moments, columns, known)
+
+
+def estimates_of(
+    system: System, moments: Moments, columns: dict[str, int], known: dict[str, Estimate]
+) -> dict[str, Estimate]:
+    """The mean per year of each index's column, unless it is ``known``, and the durations."""
+    years = system.timeline.years
+    measured = {key: moments.estimate(column, 1 / years) for key, column in columns.items()} | known
     for key, (hours, events) in DURATIONS.items():
         if events in measured and measured[events].value:
-            measured[key] = moments.ratio(COLUMNS.index(hours), COLUMNS.index(events))
+            measured[key] = moments.ratio(columns[hours], columns[events])
     for key, estimate in measured.items():
         if estimate.value == 0 and not estimate.note:
             measured[key] = replace(estimate, std_error=None, note="none was seen in this run")
@@ -63,34 +75,50 @@ def measured_indices(
     return measured
 
 
-def _missing(system: System, job: SamplerJob, distortion: Distortion | None) -> dict[str, str]:
-    reasons = {"lole_daily_peak": "it is a sum of exact probabilities, which assess gives"}
-    if job.method != "sequential" or distortion is not None:
+def out_of_reach(system: System, method: str, *, is_plain: bool) -> dict[str, Estimate]:
+    """The indices that a sampler cannot give for a system, each with the reason."""
+    reasons = {"lole_daily_peak": "it is a sum of exact probabilities, which simulation lacks"}
+    if method != "sequential" or not is_plain:
         reasons["lol_days"] = "it needs the sequential sampler without cross-entropy"
     if system.timeline.step_h > 24:
         reasons["lol_days"] = "the steps are longer than a day"
-    if job.method not in FOLLOWING:
+    if method not in FOLLOWING:
         reasons["lolc"] = "it needs the sequential or the pseudo-chronological sampler"
     if not system.damage:
         reasons["lolc"] = "the case has no damage functions"
     if no_rates := missing_rates_reason(system):
         reasons["lolf"] = no_rates
-    return reasons
+    return {key: unavailable(reason) for key, reason in reasons.items()}
 
 
-def _without_loss(
-    system: System, job: SamplerJob, samples: int, distortion: Distortion | None
+def without_loss(
+    system: System, samples: int, worst_mw: float, *, is_plain: bool
 ) -> dict[str, Estimate]:
-    worst_mw = worst_deficit_mw(job.model.fleet, job.model.node)
+    """What can be said where no loss was seen, given the most that any state could lose."""
     if worst_mw <= LOSS_TOLERANCE_MW:
         return dict.fromkeys(_LOSSES, Estimate(value=0.0, note="no state loses load"))
     found = dict.fromkeys(_LOSSES, unavailable("no loss was seen; run for longer"))
-    if distortion is None:
-        hours = system.timeline.hours / system.timeline.years
-        days = (job.calendar.day[-1] + 1.0) / system.timeline.years
-        most = {"lole": hours, "eens": hours * worst_mw, "lol_days": float(days)}
-        found |= {key: no_loss_bound(samples, size) for key, size in most.items()}
+    if is_plain:
+        timeline = system.timeline
+        hours, days = timeline.hours, len(timeline.edges("day")) - 1.0
+        most = {"lole": hours, "eens": hours * worst_mw, "lol_days": days}
+        found |= {key: no_loss_bound(samples, size / timeline.years) for key, size in most.items()}
     return found
+
+
+def distortion_table(system: System, probability: Floats) -> pd.DataFrame:
+    """One row for each state below a group's best; for a two-state unit, its outage rate."""
+    import pandas as pd
+
+    rows, first = [], 0
+    for group in system.unit_groups:
+        levels, true, _ = group.unit.chain
+        for state in range(1, len(levels)):
+            drawn = probability[first + state]
+            rows.append((group.unit.name, group.size, levels[state], true[state], drawn))
+        first += len(levels)
+    columns = ["unit", "count", "available_mw", "probability", "distorted_probability"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def tables_of(
@@ -114,7 +142,7 @@ def tables_of(
         "by_month": partial(_by_month, periods, run.tally["months"])
     }
     if distortion is not None:
-        more["distortion"] = partial(_distortion, system, job, distortion)
+        more["distortion"] = partial(distortion_table, system, distortion.probability)
     if job.method in FOLLOWING:
         for row, measure in enumerate(EVENT_MEASURES):
             more[f"event_{measure}"] = partial(_events, system, run, row)
@@ -132,20 +160,6 @@ def _by_month(periods: Tables, months: Moments) -> pd.DataFrame:
             frame[f"{key}_std_error"] = errors[:, column]
     frame["samples_with_loss"] = months.hits[:, HOURS].astype(int)
     return frame
-
-
-def _distortion(system: System, job: SamplerJob, distortion: Distortion) -> pd.DataFrame:
-    """One row for each state below a group's best; for a two-state unit, its outage rate."""
-    import pandas as pd
-
-    rows = []
-    for group, first in zip(system.unit_groups, job.model.fleet.first, strict=False):
-        levels, probability, _ = group.unit.chain
-        for state in range(1, len(levels)):
-            drawn = distortion.probability[first + state]
-            rows.append((group.unit.name, group.size, levels[state], probability[state], drawn))
-    columns = ["unit", "count", "available_mw", "probability", "distorted_probability"]
-    return pd.DataFrame(rows, columns=columns)
 
 
 def _events(system: System, run: Run, row: int) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The main job: assess a case exactly where that can be done, and otherwise by simulation."""
 
 from dataclasses import replace
+from functools import partial
 
 from convrel.convolution.build import TableOptions
 from convrel.model.adjust import adjust
@@ -23,6 +24,7 @@ def assess(
     peak_mw: float | None = None,
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
+    rating: str | None = None,
     seed: int | None = None,
 ) -> Assessment:
     """The risk indices of a system, and when the risk falls.
@@ -37,7 +39,11 @@ def assess(
     if by is not None:
         check_choice("by", by, PERIODS)
     system = adjust(
-        system, peak_mw=peak_mw, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h
+        system,
+        peak_mw=peak_mw,
+        load_uncertainty=load_uncertainty,
+        assumed_mttr_h=assumed_mttr_h,
+        rating=rating,
     )
     try:
         result = assess_by_convolution(system, options, well_being, wind)
@@ -76,17 +82,29 @@ def _by_simulation(
 ) -> Assessment:
     from convrel.studies.simulate import simulate
 
+    is_static = system.branches and not (system.storage or system.limited)
+    method = "non-sequential" if is_static else "sequential"
     try:
-        result: Assessment = simulate(system, well_being=well_being, seed=seed)
+        result: Assessment = simulate(system, method=method, well_being=well_being, seed=seed)
     except InputError as error:
         raise InputError(f"convolution does not apply, because {reason}; and {error}") from error
     if system.storage or system.limited:
         from convrel.studies.storage import with_bounds
 
-        result = with_bounds(system, result)
+        result = with_bounds(system, result, partial(_bound, seed=result.details["seed"]))
     warning = f"The case was simulated, because {reason}."
     return replace(
         result,
         details={**result.details, "fallback_reason": reason},
         warnings=(*result.warnings, warning),
     )
+
+
+def _bound(system: System, seed: int) -> Assessment:
+    """A bound is exact where it can be, and otherwise sampled, roughly, with its error."""
+    from convrel.studies.simulate import simulate
+
+    try:
+        return assess_by_convolution(system)
+    except BeyondExactError:
+        return simulate(system, method="non-sequential", cov=0.03, seed=seed)

@@ -14,7 +14,13 @@ from convrel.model.well_being import Criterion
 from convrel.results.estimate import Estimate
 from convrel.results.indices import complete_indices
 from convrel.results.simulation import Simulation
-from convrel.simulation.cross_entropy import Distortion, Tuning, find_distortion
+from convrel.simulation.cross_entropy import (
+    Distortion,
+    Tuning,
+    find_distortion,
+    is_rare,
+    weight_warnings,
+)
 from convrel.simulation.interruptions import Model
 from convrel.simulation.job import job_of, model_of
 from convrel.simulation.ledger import HOURS
@@ -22,13 +28,9 @@ from convrel.simulation.methods import METHODS, samples_in
 from convrel.simulation.node import worst_deficit_mw
 from convrel.simulation.runner import ProgressCallback, RunOptions, compile_notice, run
 from convrel.simulation.summary import measured_indices, tables_of
-from convrel.studies.area_simulation import simulate_areas
+from convrel.studies.regional import simulate_regions
 from convrel.studies.storage import simulate_with_reserves
 
-# Left to choose, cross-entropy is used below these LOLPs. The plain sequential sampler is kept
-# for longer, because it is fast and it alone counts days with loss.
-_RARE_SEQUENTIAL, _RARE = 1e-4, 1e-2
-_LEAST_EFFECTIVE_SIZE = 100
 _PHI_NOTE = "phi leaves out the steps of low load, so this is biased low"
 
 
@@ -37,6 +39,7 @@ def simulate(
     *,
     method: str = "sequential",
     cross_entropy: bool | None = None,
+    control_variate: bool | None = None,
     cov: float | None = None,
     years: int | None = None,
     samples: int | None = None,
@@ -57,13 +60,16 @@ def simulate(
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
     stepwise: bool | None = None,
+    rating: str | None = None,
 ) -> Simulation:
     """The risk indices of a system by simulation, each with its standard error.
 
     ``method`` is ``sequential``, ``non-sequential``, ``pseudo-chronological`` or
     ``quasi-sequential``. ``cross_entropy`` is by default used where loss of load is rare; ``rho``,
     ``alpha``, ``phi`` and ``ce_samples`` tune it. The run stops at the first of ``cov``, ``years``
-    or ``samples``, and ``time_limit_s``; by default at a coefficient of variation of 1%.
+    or ``samples``, and ``time_limit_s``; by default at a coefficient of variation of 1%. On a
+    network, ``control_variate`` samples only what it adds to the exact risk of one node; by
+    default it does so where that risk can be had.
     """
     check_choice("method", method, METHODS)
     if by is not None:
@@ -74,6 +80,7 @@ def simulate(
         load_uncertainty=load_uncertainty,
         assumed_mttr_h=assumed_mttr_h,
         stepwise=stepwise,
+        rating=rating,
     )
     if years is not None:
         if samples is not None:
@@ -106,11 +113,15 @@ def simulate(
                 "storage and time-limited resources need the sequential sampler, "
                 "without cross-entropy or well-being"
             )
-        result = simulate_with_reserves(system, options)
-    elif (system.areas or system.buses) and not system.branches:
+        cross_entropy = False
+    if control_variate is not None and not system.branches:
+        raise InputError("control_variate is for a network, and the case has no branches")
+    if system.areas or system.buses:
         if well_being is not None:
             raise InputError("well-being is for a single node, and the case has areas or buses")
-        result = simulate_areas(system, method, options, cross_entropy, given)
+        result = simulate_regions(system, method, options, (cross_entropy, control_variate), given)
+    elif system.storage or system.limited:
+        result = simulate_with_reserves(system, options)
     else:
         result = _simulate_node(system, method, options, cross_entropy, Tuning(**given), well_being)
     shown = [name for name in (f"by_{by}", f"areas_by_{by}") if name in result.tables]
@@ -152,8 +163,7 @@ def _simulate_node(
             f"Cross-entropy took {distortion.levels} levels; "
             f"the effective sample size is {effective_size:,.0f}."
         )
-        if effective_size < _LEAST_EFFECTIVE_SIZE:
-            warnings.append("A few samples carry most of the weight, so errors may be too small.")
+        warnings += weight_warnings(effective_size)
         if tuning.phi:
             measured = {key: _biased(key, estimate) for key, estimate in measured.items()}
             warnings.append("With phi the figures are biased low, by more than their errors show.")
@@ -178,8 +188,7 @@ def _distortion(
         found = find_distortion(model.fleet, model.node, tuning, options.root_seed)
     if not found.lolp:
         return None, ["Cross-entropy found no loss of load to aim at, so the run is without it."]
-    is_rare = found.lolp < (_RARE_SEQUENTIAL if method == "sequential" else _RARE)
-    return found if cross_entropy or is_rare else None, []
+    return found if cross_entropy or is_rare(found.lolp, method == "sequential") else None, []
 
 
 def _biased(key: str, estimate: Estimate) -> Estimate:

@@ -1,9 +1,11 @@
 """Cases with stores or time-limited resources: their simulation, and its two exact bounds."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from convrel.model.errors import BeyondExactError
+import numpy as np
+
 from convrel.model.system import System
 from convrel.model.units import Unit
 from convrel.results.assessment import Assessment
@@ -14,7 +16,6 @@ from convrel.results.simulation import Simulation
 from convrel.simulation.runner import RunOptions, run
 from convrel.simulation.summary import measured_indices, tables_of
 from convrel.simulation.with_reserves import reserve_job
-from convrel.studies.exact import assess_exact
 
 
 def simulate_with_reserves(system: System, options: RunOptions) -> Simulation:
@@ -37,24 +38,31 @@ def simulate_with_reserves(system: System, options: RunOptions) -> Simulation:
     )
 
 
-def with_bounds(system: System, result: Assessment) -> Assessment:
-    """A result with the exact risk without the resources, and with them never running out."""
+def with_bounds(
+    system: System, result: Assessment, assess: Callable[[System], Assessment]
+) -> Assessment:
+    """A result with the risk without the resources, and with them never running out."""
     import pandas as pd
 
     endless = [
         Unit(
-            name=f"store: {s.name}", capacity_mw=s.power_mw, forced_outage_rate=s.forced_outage_rate
+            name=f"{table}: {one.name}",
+            capacity_mw=one.power_mw,
+            forced_outage_rate=getattr(one, "forced_outage_rate", 0.0),
+            area=one.area,
+            bus=one.bus,
         )
-        for s in system.storage
+        for table in ("storage", "limited")
+        for one in getattr(system, table)
     ]
-    endless += [Unit(name=f"limited: {r.name}", capacity_mw=r.power_mw) for r in system.limited]
     rows: list[dict[str, Any]] = []
     for name, units in (("without", system.units), ("unlimited", (*system.units, *endless))):
-        try:
-            bound = assess_exact(replace(system, units=units, storage=(), limited=()))
-        except BeyondExactError as beyond:
-            return replace(result, notes=(*result.notes, f"There are no exact bounds: {beyond}."))
-        figures = {key: bound.indices[key].value for key in ("lole", "eens")}
-        rows.append({"resources": name, **figures, "exact": bound.exact})
+        bound = assess(replace(system, units=units, storage=(), limited=()))
+        estimates = {key: bound.indices[key] for key in ("lole", "eens")}
+        row = {key: np.nan if one.value is None else one.value for key, one in estimates.items()}
+        row |= {
+            f"{key}_std_error": one.std_error for key, one in estimates.items() if one.std_error
+        }
+        rows.append({"resources": name, **row, "exact": bound.exact})
     tables = result.tables | Tables({"bounds": pd.DataFrame(rows)})
     return replace(result, tables=tables, shown=(*result.shown, "bounds"))

@@ -6,7 +6,14 @@ small as it can be, then the next largest, and so on. The next priority follows 
 This leaves exactly one answer, whichever solver finds it.
 """
 
-from convrel.dispatch.compiled import inlined, kernel, routine
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+
+from convrel.dispatch.compiled import by_pointer, inlined, routine
 from convrel.dispatch.network.arrays import Network
 from convrel.dispatch.network.flow import factorise
 from convrel.dispatch.network.highs import call_highs
@@ -17,9 +24,26 @@ _ROUND_OFF_MW, _SAME_PRICE = 1e-7, 1e-8
 _MOST_NEWTON_STEPS = 50
 
 
-@kernel
-def curtail(network: Network, by_bus: bool) -> float:
-    """The MW that a state sheds. HiGHS must be attached. ``shed`` is set only if ``by_bus``."""
+Curtail = Callable[[Network, bool], float]
+"""The MW that a state sheds. HiGHS must be attached. ``shed`` is set only if the flag is."""
+
+
+def curtail_for(network: Network) -> Curtail:
+    """The function for compiled code to call; without buses, one that is quick to compile."""
+    network_type = numba.typeof(network)  # type: ignore[no-untyped-call]
+    return _compiled(_curtail if len(network.bus) else _nothing, network_type)
+
+
+@cache
+def _compiled(function: Curtail, network_type: Any) -> Curtail:
+    return by_pointer(function, numba.float64(network_type, numba.boolean))
+
+
+def _nothing(network: Network, by_bus: bool) -> float:
+    return 0.0
+
+
+def _curtail(network: Network, by_bus: bool) -> float:
     factorise(network)
     buses, columns = network.bus, network.column
     for index in range(len(buses)):
@@ -75,7 +99,7 @@ def _note_shedding(network: Network, total_mw: float) -> None:
 @routine
 def _share_out(network: Network) -> None:
     _keep_to_optimum(network)
-    priority = _next_priority(network, 0)
+    priority = _next_priority(network, np.int64(0))
     while priority:
         if _next_priority(network, priority):
             for index in range(len(network.bus)):
@@ -113,7 +137,7 @@ def _is_open(network: Network, index: int, priority: int) -> bool:
 
 
 @inlined
-def _next_priority(network: Network, after: int) -> int:
+def _next_priority(network: Network, after: int | np.int64) -> int:
     """The first priority after this one that has an open bus, or else 0."""
     first = 0
     for index in range(len(network.bus)):

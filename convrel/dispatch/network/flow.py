@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from convrel.dispatch.compiled import inlined, routine
 from convrel.dispatch.network.arrays import Network
 
@@ -25,7 +27,7 @@ def factorise(network: Network) -> None:
     for index in range(len(bus)):
         bus[index].island, bus[index].inverse_pivot = index, 0.0
     network.status[0].is_singular = 0
-    first = fill = 0
+    first = fill = int(np.int64(0))  # a literal 0 would compile what follows twice
     while first < len(link):
         fill = _eliminate(network, first, fill)
         first = link[first].stop

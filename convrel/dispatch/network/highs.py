@@ -85,7 +85,7 @@ class Programme:
             [by_bus, by_bus, None, -incidence.T, None],
             [None, None, -angles, by_branch, by_branch],
         ]
-        matrix = sparse.bmat(blocks, format="csr")
+        matrix: Any = sparse.bmat(blocks, format="csr")
         rows, columns = matrix.shape
         highs, zeros = highspy.Highs(), np.zeros(rows)  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)

@@ -6,6 +6,8 @@ branches found overloaded so far. Its answer is checked for optimality before it
 
 import math
 
+import numpy as np
+
 from convrel.dispatch.compiled import inlined, routine
 from convrel.dispatch.network.arrays import Network
 from convrel.dispatch.network.flow import solve_angles, solve_flows
@@ -19,7 +21,7 @@ _MOST_PIVOTS = 400
 def redispatch(network: Network) -> bool:
     """Solve the problem that the columns and the branch limits pose; False if it is left open."""
     _dispatch_in_proportion(network)
-    buses, rows = len(network.bus), 0
+    buses, rows = len(network.bus), int(np.int64(0))  # a literal 0 would compile all twice
     for _ in range(_MOST_PIVOTS):
         row = _worst_row(network, rows)
         if row >= 0:

@@ -1,6 +1,6 @@
 """The distributions that states are drawn from: the true one, and others that stress one place.
 
-Areas run short in different states, so one distorted outage rate for each unit would serve some
+Places run short in different states, so one distorted outage rate for each unit would serve some
 of them and starve the rest. A mixture serves all, and its true part bounds every weight.
 """
 
@@ -11,14 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from convrel.dispatch.compiled import inlined, routine
-from convrel.model.arrays import Bools, Floats, Ints
-from convrel.simulation.areas.region import Region
+from convrel.model.arrays import Floats, Ints
 from convrel.simulation.fleet import Fleet, Moves, Odds, odds_of
 from convrel.simulation.state import State, draw_state
-
-# How far each part is from the truth, in nats: a part at d suits events as rare as about e^-d.
-_DIVERGENCES = (1.0, 3.0, 7.0, 14.0)
-_TRUE_STATE_SHARE = 0.02
 
 
 class Mixture(NamedTuple):
@@ -51,41 +46,6 @@ def mixture_of(fleet: Fleet, parts: list[Floats]) -> Mixture:
         log_base=(gain[:, best] * fleet.size).sum(axis=1),
         log_gain=np.ascontiguousarray((gain - gain[:, best[fleet.group]]).T),
     )
-
-
-def stressed_parts(fleet: Fleet, region: Region) -> list[Floats]:
-    """For all units together, and for each area with its ties: ever likelier outages."""
-    parts = _tilts(fleet, region.slot_area >= 0)
-    areas, ends = region.need_mw.shape[2], region.links.arc_source.reshape(-1, 2)
-    for area in range(areas if areas > 1 else 0):
-        groups = len(fleet.size) - len(ends) + np.flatnonzero((ends == area).any(axis=1))
-        up = fleet.first[groups[np.diff(fleet.first)[groups] == 2]]
-        for part in _tilts(fleet, region.slot_area == area):
-            part[up + 1] = np.maximum(part[up + 1], 0.5 / max(len(up), 1))
-            part[up] = 1 - part[up + 1]
-            parts.append(part)
-    return parts
-
-
-def _tilts(fleet: Fleet, chosen: Bools) -> list[Floats]:
-    """The chosen slots' probabilities times an exponential in the outage, at each divergence."""
-    _, group = np.unique(fleet.group[chosen], return_inverse=True)
-    true, outage_mw = fleet.probability[chosen], fleet.outage_mw[chosen]
-    worst_mw = fleet.outage_mw[fleet.first[1:] - 1][fleet.group][chosen]
-    below_worst = (outage_mw - worst_mw) / (outage_mw.max(initial=0) or 1)
-    size, parts = fleet.size[fleet.group][chosen], []
-    for divergence in _DIVERGENCES:
-        low, high = -8.0, 5.0
-        for _ in range(12):
-            middle = (low + high) / 2
-            tilted = true * np.exp(math.exp(middle) * below_worst)
-            tilted /= np.bincount(group, tilted)[group]
-            tilted += _TRUE_STATE_SHARE * (true - tilted)
-            is_near = np.sum(size * tilted * np.log(tilted / true)) < divergence
-            low, high = (middle, high) if is_near else (low, middle)
-        parts.append(fleet.probability.copy())
-        parts[-1][chosen] = tilted
-    return parts
 
 
 def distorted_moves(mixture: Mixture, reversible: Moves) -> tuple[Floats, Floats]:

@@ -1,1 +1,0 @@
-"""The samplers for areas that help each other, and for load points."""

@@ -1,0 +1,1 @@
+"""The samplers for a case with places: areas, load points or a network."""

@@ -1,0 +1,250 @@
+"""What a state loses at a step, and where. Only this module tells areas from a network."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from convrel.dispatch.compiled import inlined, kernel, routine
+from convrel.dispatch.links import Sharing, new_sharing
+from convrel.dispatch.network.arrays import Network
+from convrel.dispatch.network.curtail import Curtail, curtail_for
+from convrel.dispatch.network.flow import carried_multiple
+from convrel.dispatch.share import share
+from convrel.model.arrays import Bools, Floats
+from convrel.model.limits import LOSS_TOLERANCE_MW
+from convrel.simulation.fleet import Fleet
+from convrel.simulation.node import BLOCK, Node
+from convrel.simulation.regional.region import (
+    BEFORE,
+    FIRST_AREA,
+    MOST,
+    ONE_NODE,
+    SHARE,
+    SYSTEM,
+    Region,
+)
+from convrel.simulation.regional.siting import fill_series, fill_units
+from convrel.simulation.state import State
+
+
+class Balance(NamedTuple):
+    """The true system, and one state of it at one step. Each thread needs its own.
+
+    Unless ``by_place``, only the system's loss is wanted, which is quicker to find.
+    """
+
+    fleet: Fleet
+    node: Node
+    region: Region
+    network: Network
+    curtail: Curtail
+    sharing: Sharing
+    outage_mw: Floats
+    margin_mw: Floats
+    in_service: Bools
+    by_place: bool
+
+
+def new_balance(
+    fleet: Fleet, node: Node, region: Region, network: Network, *, by_place: bool
+) -> Balance:
+    """Room for one balance."""
+    sharing, (outage_mw, margin_mw) = (
+        new_sharing(region.links),
+        np.zeros((2, region.need_mw.shape[2])),
+    )
+    in_service = sharing.at_limit.copy()
+    return Balance(
+        fleet,
+        node,
+        region,
+        network.copy(),
+        curtail_for(network),
+        sharing,
+        outage_mw,
+        margin_mw,
+        in_service,
+        by_place,
+    )
+
+
+@routine
+def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
+    """Set what each site has and needs, and which links are in service, at a course and step."""
+    fleet, node, region, (course, step) = balance.fleet, balance.node, balance.region, when
+    factors = node.factor[node.scenario[course], step]
+    if len(balance.network.bus):
+        fill_series(region.siting, balance.network, region.siting.series_mw[course, step])
+        fill_units(fleet, region.slot_site, state, balance.network, (node.row, factors))
+        return
+    _count_outages(balance, state)
+    for area in range(len(balance.margin_mw)):
+        balance.margin_mw[area] = -region.need_mw[course, step, area] - balance.outage_mw[area]
+    for row, group in enumerate(node.varying):
+        for slot in range(fleet.first[group] + 1, fleet.first[group + 1]):
+            outage_mw = state.units[slot] * fleet.outage_mw[slot]
+            balance.margin_mw[region.slot_site[slot]] += (1 - factors[row]) * outage_mw
+
+
+@inlined
+def _count_outages(balance: Balance, state: State) -> None:
+    """Each area's outage at the highest capacity factors, and which ties are in service."""
+    fleet, ties = balance.fleet, len(balance.in_service)
+    first_tie = len(fleet.size) - ties
+    for area in range(len(balance.outage_mw)):
+        balance.outage_mw[area] = 0.0
+    for slot in range(fleet.first[first_tie]):
+        lost_mw = state.units[slot] * fleet.outage_mw[slot]
+        if lost_mw > 0:
+            balance.outage_mw[balance.region.slot_site[slot]] += lost_mw
+    for tie in range(ties):
+        best = fleet.first[first_tie + tie]
+        balance.in_service[tie] = state.units[best] * fleet.available_mw[best] > 0
+
+
+@inlined
+def add_at(balance: Balance, site: int, capacity_mw: float, load_mw: float) -> None:
+    """Add capacity and load at a site of the prepared state, or take them away again."""
+    if len(balance.network.bus):
+        bus = balance.network.bus[site]
+        bus.capacity, bus.load = max(bus.capacity + capacity_mw, 0.0), max(bus.load + load_mw, 0.0)
+    else:
+        balance.margin_mw[site] += capacity_mw - load_mw
+
+
+@routine
+def lost_mw(balance: Balance) -> float:
+    """What the prepared state loses in all."""
+    if len(balance.network.bus):
+        return balance.curtail(balance.network, False)
+    return share(balance.region.links, balance.sharing, balance.margin_mw, balance.in_service)
+
+
+@inlined
+def price_at(balance: Balance, site: int) -> float:
+    """After a loss: at most how many MW of it one more MW at a site would save."""
+    return float(balance.network.bus[site].price) if len(balance.network.bus) else 1.0
+
+
+@routine
+def measure(balance: Balance, when: tuple[int, int], loss: Floats) -> bool:
+    """Say whether the prepared state loses load, and if so fill ``loss`` up to the last bus."""
+    by_bus = balance.by_place and len(balance.network.bus) > 0
+    loss[SYSTEM] = balance.curtail(balance.network, True) if by_bus else lost_mw(balance)
+    if loss[SYSTEM] == 0:
+        return False
+    region, buses, deficit_mw = balance.region, balance.network.bus, 0.0
+    first_bus = FIRST_AREA + len(balance.margin_mw)
+    for area in range(len(balance.margin_mw)):
+        loss[FIRST_AREA + area] = balance.sharing.shortage_mw[area]
+        deficit_mw -= balance.margin_mw[area]
+    for index, area in enumerate(region.bus_area):
+        if len(buses):
+            deficit_mw += buses[index].load - buses[index].capacity
+            loss[first_bus + index] = buses[index].shed
+            loss[FIRST_AREA + area] += buses[index].shed
+        else:
+            rule = region.shedding[when[0], when[1], index]
+            left_mw = loss[FIRST_AREA + area] - rule[BEFORE]
+            is_reached = left_mw > LOSS_TOLERANCE_MW
+            loss[first_bus + index] = rule[SHARE] * min(left_mw, rule[MOST]) if is_reached else 0.0
+    note_one_node(loss, deficit_mw)
+    return True
+
+
+@inlined
+def note_one_node(loss: Floats, deficit_mw: float) -> None:
+    """Set the loss without limits on transfer, so that round-off never passes for their effect."""
+    if deficit_mw <= LOSS_TOLERANCE_MW:
+        loss[ONE_NODE] = 0.0
+    else:
+        loss[ONE_NODE] = (
+            deficit_mw if loss[SYSTEM] - deficit_mw > LOSS_TOLERANCE_MW else loss[SYSTEM]
+        )
+
+
+@inlined
+def observe(balance: Balance, state: State, when: tuple[int, int], loss: Floats) -> bool:
+    """Prepare a state and measure it."""
+    prepare(balance, state, when)
+    return measure(balance, when, loss)
+
+
+@kernel
+def loses_ever(balance: Balance, state: State) -> bool:
+    """Whether a state loses load at any step that can occur."""
+    for course, probability in enumerate(balance.node.course_probability):
+        for step in range(balance.region.need_mw.shape[1] if probability > 0 else 0):
+            prepare(balance, state, (course, step))
+            if lost_mw(balance) > 0:
+                return True
+    return False
+
+
+@routine
+def blame_links(balance: Balance, loss: Floats) -> None:
+    """Fill the rest of a ``loss`` just measured.
+
+    A link at its limit gets what the limits on transfer add to the loss, or for a tie 1. A branch
+    that is out gets what its return would save.
+    """
+    branches = balance.network.branch
+    first = FIRST_AREA + len(balance.margin_mw) + len(balance.region.bus_area)
+    for tie, at_limit in enumerate(balance.sharing.at_limit):
+        loss[first + tie] = at_limit
+    added_mw = loss[SYSTEM] - loss[ONE_NODE]
+    for index in range(len(branches)):
+        loss[first + index] = added_mw * branches[index].at_limit
+    for index in range(len(branches)):
+        saved_mw = 0.0
+        if added_mw > 0 and not branches[index].in_service:
+            branches[index].in_service = 1
+            saved_mw = loss[SYSTEM] - balance.curtail(balance.network, False)
+            branches[index].in_service = 0
+        loss[first + len(branches) + index] = saved_mw if saved_mw > LOSS_TOLERANCE_MW else 0.0
+
+
+@routine
+def next_unsafe(balance: Balance, state: State, course: int, step: int, stop: int) -> int:
+    """The first step from this one, or else ``stop``, at which a state might lose load."""
+    node, region, siting = balance.node, balance.region, balance.region.siting
+    if not len(balance.network.bus):
+        _count_outages(balance, state)
+        while step < stop and _are_met(balance, region.block_peak_mw[course, step // BLOCK]):
+            step = (step // BLOCK + 1) * BLOCK
+        while step < stop and _are_met(balance, region.need_mw[course, step]):
+            step += 1
+        return min(step, stop)
+    carried_mw, known = 0.0, -1
+    while step < stop and len(siting.total_mw):
+        block, factors = step // BLOCK, siting.least_factor[node.scenario[course]]
+        series = siting.least_mw[course]
+        if known < 0 or not (_are_same(factors, known, block) and _are_same(series, known, block)):
+            fill_series(siting, balance.network, series[block])
+            fill_units(
+                balance.fleet, region.slot_site, state, balance.network, (node.row, factors[block])
+            )
+            carried_mw, known = carried_multiple(balance.network), block
+        if siting.peak_mw[course, block] <= carried_mw:
+            step = (block + 1) * BLOCK
+        elif siting.total_mw[course, step] <= carried_mw:
+            step += 1
+        else:
+            break
+    return min(step, stop)
+
+
+@inlined
+def _are_met(balance: Balance, need_mw: Floats) -> bool:
+    are_met = True
+    for area in range(len(need_mw)):
+        are_met &= need_mw[area] + balance.outage_mw[area] <= LOSS_TOLERANCE_MW
+    return are_met
+
+
+@inlined
+def _are_same(rows: Floats, first: int, second: int) -> bool:
+    are_same = True
+    for column in range(rows.shape[1]):
+        are_same &= rows[first, column] == rows[second, column]
+    return are_same

@@ -1,0 +1,227 @@
+"""A sampler and a case with places, put together as a job for the runner."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from convrel.dispatch.network.arrays import Network
+from convrel.dispatch.network.highs import attached
+from convrel.model.adjust import missing_rates_reason
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
+from convrel.model.system import System
+from convrel.simulation import reserves
+from convrel.simulation.fleet import Moves, distorted_rates, moves_of
+from convrel.simulation.interruptions import Model, new_trace
+from convrel.simulation.job import model_of
+from convrel.simulation.ledger import BY_YEAR, Calendar, calendar_of, new_ledger
+from convrel.simulation.methods import FOLLOWING, STATE_METHODS
+from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
+from convrel.simulation.proposal import Times, times_of
+from convrel.simulation.regional import sequential, weighted
+from convrel.simulation.regional.balance import loses_ever, new_balance
+from convrel.simulation.regional.book import BY_STEP, ENERGY, EVENTS, HOURS, new_book
+from convrel.simulation.regional.control import scope_moments
+from convrel.simulation.regional.cross_entropy import Emphasis
+from convrel.simulation.regional.mixture import Mixture, distorted_moves, mixture_of
+from convrel.simulation.regional.pricing import Till
+from convrel.simulation.regional.region import (
+    ONE_NODE,
+    SYSTEM,
+    Region,
+    Scopes,
+    components_of,
+    region_of,
+    scopes_of,
+)
+from convrel.simulation.regional.resources import Resources
+from convrel.simulation.regional.scoring import Desk
+from convrel.simulation.runner import MIN_EVENTS
+from convrel.simulation.state import new_state
+from convrel.simulation.streams import stream
+
+# Work is counted in slots looked at, which take a few nanoseconds each.
+_BATCH_WORK = 1e7
+_DEFAULT_BATCHES = 4_000
+_WINDOW_H = 6
+# With a control variate a run could stop before it had met the network's rarer ways to fail. So it
+# takes at least the first number of batches, and the second if it has seen few losses of that kind.
+_LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """A system as arrays, ready for one method."""
+
+    method: str
+    model: Model
+    places: tuple[Region, Network]
+    resources: tuple[reserves.Stores, reserves.Limited]
+    scopes: Scopes
+    calendar: Calendar
+
+
+def setting_of(system: System, method: str) -> Setting:
+    """The arrays of a system, or an InputError if the method cannot simulate it."""
+    if (system.storage or system.limited) and (reason := missing_rates_reason(system)):
+        raise InputError(f"storage needs chronology, but there is {reason}")
+    model = model_of(components_of(system), method)
+    return Setting(
+        method=method,
+        model=model,
+        places=region_of(system, model),
+        resources=reserves.reserves_of(system),
+        scopes=scopes_of(system),
+        calendar=calendar_of(system.timeline),
+    )
+
+
+def can_lose(setting: Setting) -> bool:
+    """False if no state ever loses load, which is sure if the one with all out does not."""
+    fleet, state = setting.model.fleet, new_state(setting.model.fleet)
+    balance = new_balance(fleet, setting.model.node, *setting.places, by_place=False)
+    can_fail = np.diff(fleet.first)[len(fleet.size) - len(balance.network.branch) :] > 1
+    # A branch in service can do harm, by drawing flow onto one that never fails.
+    if can_fail.any() and not can_fail.all():
+        return True
+    state.units[fleet.first[1:] - 1] = fleet.size
+    with attached(balance.network):
+        return loses_ever(balance, state)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionalJob:
+    """``distorted`` holds the moves of a sequential sampler with cross-entropy.
+
+    ``exact`` is as in ``scope_moments``. Unless ``by_place``, only the system's hours and energy
+    are found. ``keep_years`` keeps the system's figures for each year of each pass.
+    """
+
+    setting: Setting
+    mixture: Mixture
+    times: Times
+    distorted: tuple[Moves, Floats, Floats] | None
+    exact: Floats
+    batch_size: int
+    unit: str
+    by_place: bool = True
+    keep_years: bool = False
+
+    @property
+    def default_limit(self) -> int:
+        """A few minutes of work."""
+        return _DEFAULT_BATCHES * self.batch_size
+
+    @property
+    def is_controlled(self) -> bool:
+        """Whether the exact figures of one node are used."""
+        return not np.isnan(self.exact).all()
+
+    def run_batch(self, seed: int, batch: int, size: int) -> Tally:
+        """The moments of every scope, and the sums by step."""
+        method, desk = self.setting.method, self._desk(size)
+        plan = weighted.Plan(self.mixture, self.times, np.zeros(len(self.mixture.share)), size)
+        arguments = plan, desk, stream(seed, batch), stream(seed, batch, "aside")
+        with attached(desk.balance.network):
+            if method in STATE_METHODS:
+                weighted.sample_states(*arguments, self._till())
+            elif method == "quasi-sequential":
+                weighted.sample_quasi_passes(*arguments)
+            elif self.distorted is not None:
+                weighted.sample_distorted_passes(*arguments, self._till(), self.distorted)
+            else:
+                history = reserves.new_history(*self.setting.resources)
+                given_mw = np.zeros(len(desk.balance.region.resource_site))
+                resources = Resources(*self.setting.resources, history, given_mw)
+                days = np.zeros(len(desk.loss), np.int64)
+                sequential.sample_passes(*arguments, self._till(), resources, days)
+        book = desk.book
+        tally: Tally = {
+            "scopes": Moments.from_sums(size, book.sums, book.products, book.hits),
+            "steps": Sums(book.steps),
+        }
+        return tally | (
+            {"years": Kept((book.years.reshape(-1, BY_YEAR),))} if self.keep_years else {}
+        )
+
+    def convergence(self, tally: Tally) -> Convergence:
+        """That of the system's hours, energy and, where there are any, events."""
+        moments = scope_moments(tally["scopes"], SYSTEM, self.exact)
+        found = moments.convergence([HOURS, ENERGY, EVENTS][: 3 if moments.hits[EVENTS] else 2])
+        if not self.is_controlled:
+            return found
+        batches, added = moments.count / self.batch_size, tally["scopes"].hits[ONE_NODE, ENERGY]
+        if batches >= _ENOUGH_BATCHES and moments.mean[HOURS] > 0:
+            return found._replace(events=max(found.events, MIN_EVENTS))
+        is_ripe = batches >= _LEAST_BATCHES and added >= MIN_EVENTS
+        return found if is_ripe else found._replace(cov=math.inf)
+
+    def _desk(self, size: int) -> Desk:
+        setting, model = self.setting, self.setting.model
+        loss, other, entries = np.zeros((3, setting.scopes.size))
+        return Desk(
+            balance=new_balance(model.fleet, model.node, *setting.places, by_place=self.by_place),
+            forward=model.forward,
+            backward=model.backward,
+            state=new_state(model.fleet),
+            neighbour=new_state(model.fleet),
+            loss=loss,
+            other=other,
+            entries=entries,
+            book=new_book(setting.scopes, setting.calendar, size * self.keep_years),
+        )
+
+    def _till(self) -> Till | None:
+        setting, tariff = self.setting, self.setting.model.tariff
+        is_priced = self.by_place and not len(setting.places[0].resource_site)
+        if not (is_priced and len(tariff.log_cost) and setting.method in FOLLOWING):
+            return None
+        ledger = new_ledger(setting.calendar, 1, len(tariff.log_cost), keep_years=False)
+        trace = new_trace(new_state(setting.model.fleet))
+        return Till(tariff, trace, ledger, np.zeros(setting.scopes.size))
+
+
+def job_of(
+    system: System, setting: Setting, emphasis: Emphasis | None = None, exact: Floats | None = None
+) -> RegionalJob:
+    """The job of one sampler, plain or with cross-entropy."""
+    model, method, timeline = setting.model, setting.method, system.timeline
+    mixture = mixture_of(model.fleet, []) if emphasis is None else emphasis.mixture
+    stride, distorted = 1, None
+    if method == "sequential" and emphasis is None:
+        stride = timeline.steps
+    elif method == "sequential":
+        stride = max(round(_WINDOW_H / timeline.step_h), 1)
+        chains = [group.unit.chain for group in components_of(system).unit_groups]
+        rates = [distorted_rates(chain, chain.probability) for chain in chains]
+        reversible = moves_of(rates, model.node.step_h, stepwise=False)
+        distorted = (reversible, *distorted_moves(mixture, reversible))
+    times = times_of(model.node, None if emphasis is None else emphasis.steps, stride)
+    is_one_year = timeline.is_annual and timeline.years == 1
+    return RegionalJob(
+        setting=setting,
+        mixture=mixture,
+        times=times,
+        distorted=distorted,
+        exact=np.full(BY_STEP, np.nan) if exact is None else exact,
+        batch_size=max(int(_BATCH_WORK / _work(setting, times, emphasis is None)), 1),
+        unit="states" if method in STATE_METHODS else "years" if is_one_year else "passes",
+    )
+
+
+def _work(setting: Setting, times: Times, is_plain: bool) -> float:
+    fleet, (region, network) = setting.model.fleet, setting.places
+    states = 1.0 if setting.method in STATE_METHODS else float(times.cumulative[:, -1].max())
+    if setting.method == "sequential":
+        leaving = setting.model.forward.leaving
+        changes = float(np.sum(fleet.size[fleet.group] * fleet.probability * leaving))
+        can_skip = is_plain and (not len(network.bus) or len(region.siting.total_mw))
+        states *= 1 + times.stride * (changes + (0.05 if can_skip else 1))
+    return states * (len(fleet.group) + len(network.bus) + 40) * (1 if is_plain else 5)
+
+
+def paired(job: RegionalJob, system: System) -> RegionalJob:
+    """The job for a system with the same components, to draw the same states and keep each year."""
+    setting = setting_of(system, job.setting.method)
+    return replace(job, setting=setting, by_place=False, keep_years=True)

@@ -1,0 +1,134 @@
+"""What a network adds to the risk of one node, and through which branches."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convrel.model.adjust import single_node
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
+from convrel.model.system import System
+from convrel.results.assessment import Assessment
+from convrel.results.indices import unit_of
+from convrel.results.simulation import Simulation
+from convrel.simulation.moments import Moments
+from convrel.simulation.regional.book import BY_STEP, COLUMNS, ENERGY, HOURS
+from convrel.simulation.regional.job import RegionalJob
+from convrel.simulation.regional.region import ONE_NODE, SYSTEM
+from convrel.simulation.runner import Run
+from convrel.studies.exact import approximations_of, assess_exact
+from convrel.studies.search import risk_curve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KEYS = COLUMNS[:BY_STEP]
+_CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
+_UNSEEN = "no loss through the network was seen, so this is the figure of one node"
+_FEW_LOSSES = 30
+
+
+def control_of(system: System, wanted: bool | None) -> tuple[Assessment | None, list[str]]:
+    """A network's exact result as one node, if it is to serve as a control, and a note on it."""
+    if not system.branches or wanted not in (None, True):
+        return None, []
+    node = single_node(system)
+    try:
+        if caveats := approximations_of(risk_curve(node).capacity):
+            raise InputError(f"as one node it is not exact: {caveats[-1].rstrip('.').lower()}")
+    except InputError as error:
+        reason = str(error.__cause__ or error)
+        if wanted:
+            raise InputError(f"the control variate does not apply, because {reason}") from error
+        return None, [f"All of the risk is sampled, because {reason}."]
+    return assess_exact(node), [_CONTROLLED]
+
+
+def exact_totals(system: System, one_node: Assessment) -> Floats:
+    """Hours, energy and events over the whole timeline; NaN for any that is not exact."""
+    estimates = [one_node.indices[key] for key in _KEYS]
+    values = [None if one.bound else one.value for one in estimates]
+    return np.array(values, float) * system.timeline.years
+
+
+def with_causes(system: System, job: RegionalJob, finished: Run, result: Simulation) -> Simulation:
+    """A result with the tables ``causes`` and ``branches``, and what is to be said of them."""
+    added: Moments = finished.tally["scopes"][ONE_NODE]
+    indices, warnings = dict(result.indices), list(result.warnings)
+    if not added.hits[ENERGY] and _can_limit(system):
+        warnings.append("No loss through the network was seen; a rare one may have been missed.")
+        for key in ("lolp", "lole", "epns", "eens", "neue") if job.is_controlled else ():
+            indices[key] = replace(indices[key], bound="lower", note=_UNSEEN)
+    elif 0 < added.effective_size(ENERGY) < _FEW_LOSSES:
+        warnings.append("Few losses through the network were seen, so its part is rough.")
+    tables = {"causes": _causes(system, job, finished, result)}
+    if len(branches := _branches(system, job, finished)):
+        tables["branches"] = branches
+    return replace(
+        result,
+        indices=indices,
+        details={**result.details, "control_variate": job.is_controlled, "rating": system.rating},
+        tables=result.tables | tables,
+        shown=tuple(tables),
+        warnings=tuple(warnings),
+    )
+
+
+def _can_limit(system: System) -> bool:
+    """False if the network is in one piece, never fails, and could carry all load on any branch."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    factor = system.load_levels[0].max()
+    most_mw = factor * sum(abs(one.values).max() for one in system.load + system.demand)
+    most_mw += sum(max(-one.values.min(), 0) for one in system.supply)
+    number = {bus.name: index for index, bus in enumerate(system.buses)}
+    start, end = np.array([(number[b.from_bus], number[b.to_bus]) for b in system.branches]).T
+    joined = coo_array((np.ones(len(start)), (start, end)), shape=(len(number), len(number)))
+    return connected_components(joined, directed=False)[0] > 1 or any(
+        branch.forced_outage_rate or branch.x_pu < 0 or branch.limit_mw(system.rating) < most_mw
+        for branch in system.branches
+    )
+
+
+def _figures(system: System, name: str, moments: Moments, column: int) -> dict[str, Any]:
+    estimate = moments.estimate(column, 1 / system.timeline.years)
+    error = estimate.std_error if moments.hits[column] else None
+    return {name: estimate.value, f"{name}_std_error": np.nan if error is None else error}
+
+
+def _causes(system: System, job: RegionalJob, finished: Run, result: Simulation) -> pd.DataFrame:
+    import pandas as pd
+
+    scopes, rows = finished.tally["scopes"], []
+    for column, key in enumerate(_KEYS):
+        if key == "lolf" and result.lolf.value is None:
+            continue
+        row: dict[str, Any] = {"index": key, "unit": unit_of(key, system)}
+        row |= _figures(system, "generation", scopes[SYSTEM], len(COLUMNS) + column)
+        if not np.isnan(exact := job.exact[column]):
+            row |= {"generation": exact / system.timeline.years, "generation_std_error": 0.0}
+        rows.append(row | _figures(system, "network", scopes[ONE_NODE], column))
+    return pd.DataFrame(rows)
+
+
+def _branches(system: System, job: RegionalJob, finished: Run) -> pd.DataFrame:
+    """Those that were seen to carry risk, the most first."""
+    import pandas as pd
+
+    scopes, layout, rows = finished.tally["scopes"], job.setting.scopes, []
+    for index, branch in enumerate(system.branches):
+        full, out = scopes[layout.first_limit + index], scopes[layout.first_outage + index]
+        if full.hits[HOURS] or out.hits[HOURS]:
+            row: dict[str, Any] = {
+                "branch": branch.name,
+                "from": branch.from_bus,
+                "to": branch.to_bus,
+            }
+            row |= _figures(system, "eens_at_limit", full, ENERGY)
+            rows.append(row | _figures(system, "eens_from_outage", out, ENERGY))
+    rows.sort(key=lambda row: -row["eens_at_limit"] - row["eens_from_outage"])
+    return pd.DataFrame(rows)

@@ -5,25 +5,28 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from convrel.io.components import Records, build_components
+from convrel.io.components import build_components
+from convrel.io.doubts import doubts
 from convrel.io.maintenance import build_maintenance
 from convrel.io.matpower import matpower_sources
-from convrel.io.places import Placed, place_series
-from convrel.io.records import read_records
+from convrel.io.names import settle_names
+from convrel.io.places import Placed, place_names, place_series
+from convrel.io.records import Record, Records, read_records
 from convrel.io.scenarios import ScenarioSets, scenario_sets
 from convrel.io.schema import RECORD_TABLES, SERIES_TABLES
 from convrel.io.series import SeriesTable, read_series
 from convrel.io.source import Reading, Source
+from convrel.io.totals import without_totals
 from convrel.model.adjust import adjust
-from convrel.model.errors import InputError
+from convrel.model.errors import InputError, check_count
+from convrel.model.limits import MAX_SERIES_VALUES
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.timeline import Timeline
 
 SYNTHETIC_WARNING = "This case has synthetic series: they are generated, not measured."
-
-
-_ODD_RATIO = 200
+# The tables without which the areas of a case cannot be told.
+_PLACING = frozenset({"units", "storage", "limited", "buses", "ties", "agreements"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,32 +51,29 @@ class Plan:
 def assemble(plan: Plan, reading: Reading) -> System:
     """Read every table, noting in ``reading`` what was understood and all that is wrong."""
     reading.warnings += [SYNTHETIC_WARNING] * plan.synthetic + plan.warnings
-    records: Records = {table: [] for table in RECORD_TABLES}
-    files: list[SeriesTable] = []
-    for source in plan.sources:
+    unread: set[str] = set()
+    records = _read_records(plan, unread, reading)
+    files = _read_series(plan, place_names(records), unread, reading)
+    names = {
+        table: [one.name for f in files if f.table.source.table == table for one in f.series]
+        for table in SERIES_TABLES
+    }
+    settle_names(records, names, unread, reading)
+    # Each check runs if the tables that it compares could be read, so that one pass shows all.
+    if "load" not in unread:
         with reading.collecting():
-            if source.table in records:
-                records[source.table] += read_records(source, reading)
-            else:
-                files.append(read_series(source, reading))
-    if plan.matpower and not reading.problems:
-        for source in matpower_sources(plan.matpower, records["outages"], reading):
-            records[source.table] = read_records(source, reading) + records[source.table]
-    elif records["outages"] and not plan.matpower:
-        cause = "this table goes with a MATPOWER file; without one, put outage data in units"
-        reading.problems.append(str(records["outages"][0].table.error(cause)))
-    if reading.problems:
-        build_components(records, reading)
-        reading.stop_on_problems()
-    maintenance = []
-    with reading.collecting():
-        timeline = _timeline(plan, files, reading)
-        maintenance = build_maintenance(records["maintenance"], timeline, reading)
-        sets = scenario_sets(records["scenarios"], files, timeline.steps, reading)
-        areas, series = place_series(records, _series(files, timeline, sets), reading)
+            timeline = _timeline(plan, files, reading)
+            with reading.collecting():
+                maintenance = build_maintenance(records["maintenance"], timeline, reading)
+            sets = None
+            if not unread & {"scenarios", *SERIES_TABLES}:
+                with reading.collecting():
+                    sets = scenario_sets(records["scenarios"], files, timeline.steps, reading)
+            if not unread & _PLACING:
+                areas, series = place_series(records, _series(files, timeline, sets), reading)
     components = build_components(records, reading)
     reading.stop_on_problems()
-    _warn_of_unused(components, series, reading)
+    assert sets is not None
     try:
         system = System(
             name=plan.name,
@@ -86,25 +86,60 @@ def assemble(plan: Plan, reading: Reading) -> System:
             currency=plan.currency,
             stepwise=plan.stepwise,
             rating=plan.rating,
-            warnings=tuple(dict.fromkeys(reading.warnings)),
             **{table: tuple(rows) for table, rows in (components | series).items()},
         )
     except InputError as error:
         raise _located(error, records) from error
-    return _with_scale_warning(adjust(system, peak_mw=plan.peak_mw), reading)
+    system = adjust(system, peak_mw=plan.peak_mw)
+    reading.warnings += doubts(system, records)
+    return replace(system, warnings=tuple(dict.fromkeys(reading.warnings)))
 
 
-def _with_scale_warning(system: System, reading: Reading) -> System:
-    """Load in kW or per unit against units in MW would give a risk of 1 or 0 without a word."""
-    capacity_mw, peak_mw = system.installed_mw, system.peak_mw
-    if min(capacity_mw, peak_mw) <= 0 or 1 / _ODD_RATIO < peak_mw / capacity_mw < _ODD_RATIO:
-        return system
-    warning = (
-        f"The peak load is {peak_mw:,.6g} MW against {capacity_mw:,.6g} MW of units. If either "
-        "is not in MW, put its unit in the header, or set peak_mw."
-    )
-    reading.warnings.append(warning)
-    return replace(system, warnings=(*system.warnings, warning))
+def _read_records(plan: Plan, unread: set[str], reading: Reading) -> Records:
+    """The rows of each table. A table that cannot be used is added to ``unread``."""
+    records: Records = {table: [] for table in RECORD_TABLES}
+
+    def read(source: Source) -> list[Record]:
+        with reading.collecting():
+            return read_records(
+                source, reading, without_totals if source.table == "units" else None
+            )
+        unread.add(source.table)
+        return []
+
+    for source in plan.sources:
+        if source.table in records:
+            records[source.table] += read(source)
+    # These mean nothing unless every row is sound.
+    unread.update(t for t in ("outages", "scenarios") if any(row.problems for row in records[t]))
+    if plan.matpower:
+        sources = []
+        if "outages" not in unread:
+            with reading.collecting():
+                sources = matpower_sources(plan.matpower, records["outages"], reading)
+        unread.update(() if sources else ("units", "buses"))
+        for source in sources:
+            records[source.table] = read(source) + records[source.table]
+    elif records["outages"]:
+        cause = "this table goes with a MATPOWER file; without one, put outage data in units"
+        reading.problems.append(str(records["outages"][0].table.error(cause)))
+    return records
+
+
+def _read_series(
+    plan: Plan, places: frozenset[str], unread: set[str], reading: Reading
+) -> list[SeriesTable]:
+    """The series files that have no problem. The table of any other is added to ``unread``."""
+    files = []
+    for source in (source for source in plan.sources if source.table in SERIES_TABLES):
+        earlier = len(reading.problems)
+        with reading.collecting():
+            file = read_series(replace(source, places=places), reading)
+        if len(reading.problems) == earlier:
+            files.append(file)
+        else:
+            unread.add(source.table)
+    return files
 
 
 def _timeline(plan: Plan, files: list[SeriesTable], reading: Reading) -> Timeline:
@@ -138,7 +173,6 @@ def _timeline(plan: Plan, files: list[SeriesTable], reading: Reading) -> Timelin
                     f"{start:%Y-%m-%d %H:%M}. To pair the rows by position, {advice}",
                     0,
                 )
-    reading.stop_on_problems()
     return Timeline(steps=steps, step_h=step_h, start=start)
 
 
@@ -146,33 +180,25 @@ def _same_start(one: datetime, other: datetime, any_year: bool) -> bool:
     return one.timetuple()[any_year:6] == other.timetuple()[any_year:6]
 
 
-def _series(files: list[SeriesTable], timeline: Timeline, sets: ScenarioSets) -> dict[str, Placed]:
-    tables: dict[str, Placed] = {table: [] for table in SERIES_TABLES}
-    for file in files:
-        blocks, entries = sets.blocks_of(file), tables[file.table.source.table]
+def _series(
+    files: list[SeriesTable], timeline: Timeline, sets: ScenarioSets | None
+) -> dict[str, Placed]:
+    """Without ``sets`` the case has a problem, and only the names of its series are needed."""
+    tables: dict[str, dict[str, tuple[SeriesTable, Series]]] = {t: {} for t in SERIES_TABLES}
+    blocks = [sets.blocks_of(file) if sets else [0] for file in files]
+    rows = sum(len(file.series) * len(own) for file, own in zip(files, blocks, strict=True))
+    check_count("the number of values in all series", rows * timeline.steps, 0, MAX_SERIES_VALUES)
+    for file, own in zip(files, blocks, strict=True):
+        entries = tables[file.table.source.table]
         for name, values, is_energy in file.series:
-            if twin := next((other for other, one in entries if one.name == name), None):
+            if name in entries:
                 advice = file.table.source.advice("a name for each with sum or columns")
-                raise file.table.error(f"{twin.table.label} also has a series {name!r}; {advice}")
+                twin = entries[name][0].table.label
+                raise file.table.error(f"{twin} also has a series {name!r}; {advice}")
             values = values[:, timeline.months - 1] if file.monthly else values
             values = values / timeline.step_h if is_energy else values
-            entries.append((file, Series(name=name, values=values[blocks])))
-    return tables
-
-
-def _warn_of_unused(
-    components: dict[str, list[object]], series: dict[str, list[Series]], reading: Reading
-) -> None:
-    for table, users, column in (
-        ("profiles", "units", "profile"),
-        ("inflows", "storage", "inflow"),
-    ):
-        used = {getattr(row, column) for row in components[users]}
-        reading.warnings += [
-            f"No row of {users} names the {column} {one.name!r}, so it has no effect."
-            for one in series[table]
-            if one.name not in used
-        ]
+            entries[name] = file, Series(name=name, values=values[own])
+    return {table: list(entries.values()) for table, entries in tables.items()}
 
 
 def _located(error: InputError, records: Records) -> InputError:

@@ -15,6 +15,8 @@ from convrel.io.source import Reading
 from convrel.io.table import Table
 from convrel.model.arrays import Ints
 
+STEPS_PER_DAY = (24, 48, 96, 288)
+_USUAL_CYCLES = (24, 168, 8736, 8760, 8784)
 _HOUR_S = 3600
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 # Summer time, and the winter between, each last more than the first and less than the second.
@@ -74,20 +76,26 @@ def _find_stamps(table: Table, roles: Roles, free: list[int]) -> None:
     clocks = [column for column in free if ":" in first[column] and _is_clock(first[column])]
     if clocks and not {"time", "hour", "period"} & roles.keys():
         roles["time"] = clocks[0]
+    # Times in a spelling that is not understood must not leave the rows to be taken as hours.
+    unclear = [column for column in free if re.search(r"\d:\d\d", first[column])]
+    if unclear and not {"time", "date", "hour", "period", "minute", "elapsed"} & roles.keys():
+        roles["time"] = unclear[0]
 
 
 def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1) -> Axis:
     """Check that the rows follow one another. ``per_row`` steps make a row that is a whole day."""
     days, dated = _days(table, roles, reading)
     if days is None:
-        _check_counters(table, roles, reading)
+        counted_step_h = _check_counters(table, roles, reading)
         coarse = [role for role in ("day", "week", "month") if role in roles]
         if coarse and per_row == 1 and not {"time", "hour", "period"} & roles.keys():
             reading.warnings.append(
                 f"{table.where(None, roles[coarse[0]])} does not set the length of a step: a row "
                 "is one hour, or step_h."
             )
-        return Axis(None, 24 / per_row if per_row > 1 else _clock_step(table, roles, reading))
+        if per_row > 1:
+            return Axis(None, 24 / per_row)
+        return Axis(None, _clock_step(table, roles, reading) or counted_step_h)
     column = next(roles[role] for role in ("date", "time", "day") if role in roles)
     local, offsets, ending = days
     if per_row == 1 and (within := _within_day(table, roles, column, reading)):
@@ -204,6 +212,9 @@ def _within_day(
         seconds = _clock_seconds(table, column)
         return seconds, True if np.any(seconds == DAY_S) else says_ending
     numbers = whole_numbers(table, column, reading)
+    if 2300 <= numbers.max() <= 2400 and np.all(numbers % 100 < 60):  # 0030 is half past midnight
+        seconds = numbers // 100 * _HOUR_S + numbers % 100 * 60
+        return seconds, True if numbers.max() == 2400 else says_ending
     if numbers.max() > 300 or (role == "hour" and numbers.max() > 25):
         numbers = (numbers - min(numbers[0], 1)) % 24 + 1
     from_one = int(numbers.min() > 0)
@@ -262,14 +273,19 @@ def _is_fractional(table: Table, column: int) -> bool:
     )
 
 
-def _check_counters(table: Table, roles: Roles, reading: Reading) -> None:
-    """The finest counter goes up by one, or starts again after the same number of rows."""
+def _check_counters(table: Table, roles: Roles, reading: Reading) -> float | None:
+    """The finest counter goes up by one, or starts again after the same number of rows.
+
+    Periods that start again after a day's worth of short steps give the length of a step.
+    """
     role = next((r for r in ("step", "time", "hour", "period", "day", "date") if r in roles), None)
     if role is None:
-        return
+        return None
+    if role != "day" and "day" in roles:
+        _check_days(table, roles["day"])
     column = roles[role]
     if _is_clock(table.columns[column][0]) or _is_fractional(table, column):
-        return
+        return None
     numbers = whole_numbers(table, column, reading)
     before, after = numbers[:-1], numbers[1:]
     lowest = min(numbers.min(), 1)
@@ -279,6 +295,25 @@ def _check_counters(table: Table, roles: Roles, reading: Reading) -> None:
     broken = (after != before + 1) & ~restarts
     if broken.any():
         raise _out_of_sequence(table, int(np.argmax(broken)) + 1, column)
+    cycle = int(cycle_ends[restarts].max(initial=0))
+    if role == "period" and cycle in STEPS_PER_DAY:
+        return 24 / cycle
+    is_typical_days = cycle == 24 and "month" in roles and len(numbers) == 12 * 24
+    if role != "day" and cycle and (cycle not in _USUAL_CYCLES or is_typical_days):
+        reading.warnings.append(
+            f"{table.where(None, column)} starts again after {cycle} rows. The rows are read one "
+            "after another, each as one hour or step_h."
+        )
+    return None
+
+
+def _check_days(table: Table, column: int) -> None:
+    """Under a counter of hours, the number of the day goes up by one or starts again."""
+    cells = table.columns[column]
+    if all(cell.isdecimal() and len(cell) < 9 for cell in set(cells)):
+        days = np.array(list(map(int, cells)))
+        if (broken := ~np.isin(np.diff(days), (0, 1)) & (days[1:] > 1)).any():
+            raise _out_of_sequence(table, int(np.argmax(broken)) + 1, column)
 
 
 def _out_of_sequence(table: Table, row: int, column: int) -> Exception:

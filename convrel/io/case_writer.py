@@ -31,8 +31,10 @@ def write_case(system: System, folder: str | os.PathLike[str]) -> None:
     A series gains its area or bus in its name where that is how the format places it. A system
     that would read back as anything else is refused, and nothing is written.
     """
+    both = {bus.name for bus in system.buses} & set(system.areas)
     renamed: dict[str, Any] = {
-        table: list(map(_placed_name, getattr(system, table))) for table in SERIES_TABLES
+        table: [_placed_name(one, both) for one in getattr(system, table)]
+        for table in SERIES_TABLES
     }
     system = dataclasses.replace(system, **renamed)
     with new_folder(Path(folder)) as draft:
@@ -53,8 +55,11 @@ def write_case(system: System, folder: str | os.PathLike[str]) -> None:
             raise InputError(f"the case format cannot hold {system.name!r} as it is: {difference}")
 
 
-def _placed_name(series: Series) -> Series:
+def _placed_name(series: Series, both: set[str]) -> Series:
+    """``both`` holds the names that an area and a bus share."""
     place = series.bus or series.area
+    if place in both:
+        place = f"Bus {place}" if series.bus else f"Area {place}"
     if place is None or place in (series.name, series.name.partition(":")[0].strip()):
         return series
     return dataclasses.replace(series, name=f"{place}: {series.name}")

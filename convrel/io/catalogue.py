@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from convrel.io.assemble import Plan
-from convrel.io.grid import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheet_names
+from convrel.io.grid import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_bytes
 from convrel.io.headers import key_of
 from convrel.io.schema import TABLES
 from convrel.io.settings import (
@@ -19,6 +19,7 @@ from convrel.io.settings import (
     with_variant,
 )
 from convrel.io.source import Source, listed
+from convrel.io.workbook import sheet_names
 from convrel.model.errors import InputError, nearest_name
 
 _PLAN_KEYS = (
@@ -149,7 +150,8 @@ def _files_in(folder: Path) -> list[Path]:
 
 def _contents(path: Path) -> list[_Found]:
     if not path.is_dir():
-        return [_Found(s, f"{path.name}, sheet {s}", path, s) for s in sheet_names(path)]
+        sheets = sheet_names(path, read_bytes(path))
+        return [_Found(sheet, f"{path.name}, sheet {sheet}", path, sheet) for sheet in sheets]
     return [
         _Found(file.name.partition(".")[0], file.name, file)
         for file in _files_in(path)

@@ -1,13 +1,12 @@
 """Rows of tables as the components of the model."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
-from itertools import islice
 from typing import Any
 
 from convrel.io.outages import outage_fields
-from convrel.io.records import Record
+from convrel.io.records import Record, Records
 from convrel.io.schema import OUTAGE_COLUMNS, RECORD_TABLES
 from convrel.io.source import Reading, listed
 from convrel.model.areas import Agreement, Tie
@@ -18,7 +17,6 @@ from convrel.model.network import Branch, Bus
 from convrel.model.storage import LimitedResource, Store
 from convrel.model.units import Unit, UnitStates
 
-Records = dict[str, list[Record]]
 _MODELS: dict[str, Callable[..., Any]] = {
     "units": Unit,
     "storage": Store,
@@ -30,14 +28,10 @@ _MODELS: dict[str, Callable[..., Any]] = {
     "curtailment": CurtailmentShare,
 }
 _MOST_CONTRADICTIONS = 10
-# The search for the nearest name is slow in a large fleet.
-_MOST_UNKNOWN_UNITS = 20
 
 
 def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]:
     """The rows of each table of the model that does not depend on the timeline."""
-    _name_rows(records, reading)
-    _check_unit_references(records, reading)
     # A row with a bad cell has been reported, and a unit's states are judged only when whole.
     broken = {
         r.values.get("unit") for r in records["states"] + records["transitions"] if r.problems
@@ -93,57 +87,16 @@ def _fields(
             column = next(name for name in OUTAGE_COLUMNS if name in record.found)
             raise record.error("no outage data; give for = 0 to a unit that never fails", column)
         fields |= outages
-    if "members" in fields:
-        fields["members"] = [name.strip() for name in fields["members"].split(";") if name.strip()]
+    # As in MATPOWER's DC model, where a ratio of 0 marks a line.
+    if ratio := fields.pop("tap_ratio", None):
+        if ratio < 0:
+            raise record.error("the tap ratio is negative", "tap_ratio")
+        fields["x_pu"] *= ratio
     if "outage_rate_per_yr" in fields:
         fields["outage_rate_per_yr"] = float(
             f"{fields['outage_rate_per_yr'] * HOURS_PER_YEAR:.15g}"
         )
     return fields
-
-
-def _name_rows(records: Records, reading: Reading) -> None:
-    """Give every row a name of its own, as the model needs."""
-    for table in ("units", "storage", "limited", "ties", "agreements", "branches"):
-        rows = records[table]
-        for number, record in enumerate(rows, start=1):
-            values = record.values
-            ends = f"{values['from']}-{values.get('to')}" if "from" in values else None
-            values.setdefault("name", ends or f"{table.removesuffix('s')} {number}")
-        counts = Counter(record.values["name"] for record in rows)
-        repeated = {name: 0 for name, count in counts.items() if count > 1}
-        if table == "units":
-            _refuse_unclear_references(records, repeated, reading)
-        for record in rows:
-            if (name := record.values["name"]) in repeated:
-                while record.values["name"] in counts:
-                    repeated[name] += 1
-                    record.values["name"] = f"{name} #{repeated[name]}"
-        if repeated:
-            names = listed(list(repeated))
-            reading.notes.append(f"{table}: rows that share a name are numbered: {names}.")
-
-
-def _refuse_unclear_references(
-    records: Records, repeated: dict[str, int], reading: Reading
-) -> None:
-    for record in records["maintenance"] + records["states"] + records["transitions"]:
-        if (name := record.values.get("unit")) in repeated:
-            cause = f"several units are named {name!r}; say which, as '{name} #1' or '{name} #2'"
-            record.problems.append(str(record.error(cause, "unit")))
-            reading.problems += record.problems
-
-
-def _check_unit_references(records: Records, reading: Reading) -> None:
-    units = dict.fromkeys(record.values["name"] for record in records["units"])
-    unknown = [
-        record
-        for record in records["maintenance"] + records["states"]
-        if units and not record.problems and record.values["unit"] not in units
-    ]
-    for name, rows in islice(_by(unknown, "unit").items(), _MOST_UNKNOWN_UNITS):
-        cause = f"unknown unit {name!r}. {nearest_name(name, units)}"
-        reading.problems.append(str(rows[0].error(cause, "unit")))
 
 
 def _by(records: list[Record], column: str) -> dict[str, list[Record]]:

@@ -15,7 +15,7 @@ _SPREADSHEET_EPOCH_DAYS = 25_569
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
+    r"(?:z|utc|gmt|[a-z]{1,3}[sde]t)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
 )
 _CLOCK_START = re.compile(r"(?:^|[\sT,_]+)(?=\d{1,2}(?::\d\d|\s?[AaPp][Mm]))|(?<=\d)T(?=\d\d$)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b")
@@ -89,6 +89,8 @@ def read_stamps(table: Table, columns: list[int], *, in_sequence: bool = False) 
             row = next(i for i, pair in enumerate(zip(numbers, times, strict=True)) if None in pair)
             cell = table.columns[column][row]
             cause = f"{cell!r} is not a date such as 2030-01-31 18:00"
+            if in_sequence:
+                cause += f". To take the rows as they come, {table.source.advice('ignore')}"
             raise table.error(cause if cell else "the cell is empty", row, column)
         seconds, offsets = np.array(times, np.int64).reshape(-1, 2).T
         has_clock = np.array([bool(clock) for _, clock in pairs])

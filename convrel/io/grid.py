@@ -1,6 +1,5 @@
 """A text file, a sheet of a workbook or a DataFrame as rows of text."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,23 +12,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from convrel.io.code_pages import decode
 from convrel.io.headers import key_of
 from convrel.io.schema import SERIES_TABLES
-from convrel.io.source import Reading, Source, listed
-from convrel.model.errors import InputError, nearest_name
+from convrel.io.source import Reading, Source
+from convrel.io.workbook import WORKBOOK_MARKS, read_sheet
+from convrel.model.errors import InputError
+from convrel.model.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_SCENARIO_STEPS, MAX_STEPS, MAX_UNITS
 
-MAX_FILE_BYTES = 500_000_000
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 _SAMPLE_ROWS = 200
+_HEAD = 200_000
 _ONE_NUMBER = re.compile(r"\s*(-?[\d.]+(,\d+)?|-?\d{1,3}(,\d{3})+(\.\d+)?)?\s*")
 
 
@@ -50,12 +45,17 @@ def read_grid(source: Source, reading: Reading) -> Grid:
     if source.path is None:
         return Grid(source.label or source.table, _frame_rows(source), first_row=0)
     content = read_bytes(source.path)
-    if content.startswith(_WORKBOOK_MARKS):
-        return _sheet_grid(source, source.path, content)
     label = source.path.name
+    if content.startswith(WORKBOOK_MARKS):
+        sheet, cells = read_sheet(source, source.path, content)
+        return Grid(f"{label}, sheet {sheet}", [list(map(_text, row)) for row in cells])
     if source.sheet is not None:
         raise InputError(f"{label} is not a workbook, so it has no sheet {source.sheet!r}")
-    text = re.sub(r"\r+\n?", "\n", _decode(content, source, label, reading))
+    # Spreadsheets may save a million empty rows under the table.
+    text = decode(content, source, label, reading).rstrip("\r\n,;\t ") + "\n"
+    lines = max(text.count("\n"), text.count("\r"))
+    _check_size(source, label, lines, lines + max(map(text.count, ",;\t|")), text[:_HEAD])
+    text = re.sub(r"\r+\n?", "\n", text)
     for character in _INVISIBLE:
         text = text.replace(character, "")
     if "\0" in text:
@@ -85,31 +85,18 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
-def sheet_names(path: Path) -> list[str]:
-    """The sheets of a workbook."""
-    return list(_open_workbook(path, read_bytes(path)).sheet_names)
-
-
-def _decode(content: bytes, source: Source, label: str, reading: Reading) -> str:
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
-    encoding = source.encoding or next(marked, None)
-    head = content[:2000]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if encoding is not None:
-            raise InputError(f"{label} cannot be read as {encoding}: {error}") from error
-    text = content.decode("utf-8", errors="replace")
-    damaged = text.count("\ufffd")
-    guess = "UTF-8" if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged else "cp1252"
-    # Digits are the same in every code page, so a wrong guess can only garble names.
-    reading.warnings.append(
-        f"{label} is not valid UTF-8, and is read as {guess}. If names look wrong, "
-        f"{source.advice('encoding')}."
-    )
-    return content.decode(guess, errors="replace")
+def _check_size(source: Source, label: str, rows: int, cells: int, head: str) -> None:
+    """Refuse a table that is too large before it is split up. ``head`` holds its header."""
+    limit, what = MAX_UNITS, "rows"
+    if source.table in SERIES_TABLES:
+        limit, what = MAX_STEPS, "steps"
+        if "scenario" in source.columns or re.search(r"(?i)scenario|weather", head):
+            limit, what = MAX_SCENARIO_STEPS, "steps times scenarios"
+    # The exact count comes later, without titles and totals, and after a filter.
+    if rows > limit + _SAMPLE_ROWS and not source.where:
+        raise InputError(f"{label} has {rows:,} rows; the limit is {limit:,} {what}")
+    if cells > MAX_CELLS:
+        raise InputError(f"{label} has {cells:,} cells; the limit is {MAX_CELLS:,}")
 
 
 def _split(text: str, delimiter: str) -> Any:
@@ -118,7 +105,7 @@ def _split(text: str, delimiter: str) -> Any:
 
 def _delimiter_of(text: str) -> str:
     """The delimiter that gives the most rows the same number of cells."""
-    sample = text[:200_000]
+    sample = text[:_HEAD]
 
     def even_rows(delimiter: str) -> int:
         rows = islice(_split(sample, delimiter), _SAMPLE_ROWS)
@@ -152,37 +139,6 @@ def _refuse_open_quote(label: str, text: str, rows: list[list[str]], delimiter: 
                 raise InputError(f'{label}, row {number}: a quotation mark (") is not closed')
 
 
-def _open_workbook(path: Path, content: bytes) -> Any:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        return CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except CalamineError as error:
-        raise InputError(f"{path.name} cannot be opened as a workbook: {error}") from error
-
-
-def _sheet_grid(source: Source, path: Path, content: bytes) -> Grid:
-    from python_calamine import CalamineError
-
-    workbook = _open_workbook(path, content)
-    names = list(workbook.sheet_names)
-    wanted = source.sheet or source.table
-    name = next((name for name in names if key_of(name) == key_of(wanted)), None)
-    if name is None and source.sheet is not None:
-        raise InputError(f"{path.name} has no sheet {wanted!r}. {nearest_name(wanted, names)}")
-    try:
-        filled = [name] if name else [n for n in names if workbook.get_sheet_by_name(n).height]
-        if len(filled) != 1:
-            raise InputError(
-                f"{path.name} has the sheets {listed(names)}; name one {wanted!r}, or "
-                + source.advice("sheet")
-            )
-        cells = workbook.get_sheet_by_name(filled[0]).to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise InputError(f"{path.name} cannot be read as a workbook: {error}") from error
-    return Grid(f"{path.name}, sheet {filled[0]}", [list(map(_text, row)) for row in cells])
-
-
 def _frame_rows(source: Source) -> list[list[str]]:
     import pandas as pd
 
@@ -193,14 +149,17 @@ def _frame_rows(source: Source) -> list[list[str]]:
         elif isinstance(data, pd.DataFrame | Mapping) or isinstance(data[0], Mapping):
             frame = pd.DataFrame(data)
         else:
-            frame = pd.DataFrame({source.table: np.asarray(data)})
+            frame = pd.DataFrame({source.table: np.asanyarray(data)})
     except (TypeError, ValueError, LookupError) as error:
         raise InputError(
             f"{source.table} must be a DataFrame, a dict of columns or, for one series, a "
             f"one-dimensional array: {error}"
         ) from error
+    _check_size(source, source.table, len(frame), frame.size, f"{[*frame, *frame.index.names]}")
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()
+    if isinstance(frame.index, pd.TimedeltaIndex):
+        frame = frame.set_axis(frame.index.total_seconds()).rename_axis("elapsed time (s)")
     if isinstance(frame.index, pd.DatetimeIndex):
         if not any(key_of(str(header)) == "time" for header in frame.columns):
             frame = frame.rename_axis("time").reset_index()

@@ -20,6 +20,7 @@ _HOURS = _factors(
         "h hr hrs hour hours": 1.0,
         "d day days": 24.0,
         "wk week weeks": 168.0,
+        "month months": HOURS_PER_YEAR / 12,
         "y a yr yrs year years annum": HOURS_PER_YEAR,
         "min mins minute minutes": 1 / 60,
         "s sec seconds": 1 / 3600,
@@ -27,8 +28,15 @@ _HOURS = _factors(
 )
 # What a value in each unit is multiplied by to give MW, MWh, hours, a fraction or a rate per hour.
 UNITS: dict[str, dict[str, float]] = {
-    "power": _factors({"mw mwe mva megawatts": 1.0, "kw kwe": 1e-3, "gw gwe": 1e3, "w": 1e-6}),
-    "energy": _factors({"mwh": 1.0, "kwh": 1e-3, "gwh": 1e3}),
+    "power": _factors(
+        {
+            "mw mwe mva megawatts": 1.0,
+            "kw kwe kva kilowatts": 1e-3,
+            "gw gwe gigawatts": 1e3,
+            "w watts": 1e-6,
+        }
+    ),
+    "energy": _factors({"mwh": 1.0, "kwh": 1e-3, "gwh": 1e3, "twh": 1e6}),
     "hours": _HOURS,
     "fraction": _factors({"pu perunit fraction": 1.0, "pct percent percentage": 0.01}),
     "rate": {
@@ -38,6 +46,7 @@ UNITS: dict[str, dict[str, float]] = {
     },
 }
 _ANY_UNIT = {unit for units in UNITS.values() for unit in units}
+_JOINED_UNIT = re.compile(r"(?<=[a-z])(kW|KW|GW)h?$|(?:(?<=[Ll]oad)|(?<=[Dd]emand))[kg]wh?$")
 # Real headers that lie close to one of ours.
 _NOT_MISSPELT = frozenset({"country", "county", "account", "cost", "profit", "discharge"})
 
@@ -72,7 +81,7 @@ def match(header: str, column: Column) -> Match | None:
 
 def unit_in(header: str, kind: str) -> float | None:
     """The factor of a unit of this kind among the words of a header, the last first."""
-    words, units = words_of(header), UNITS.get(kind, {})
+    words, units = words_of(_JOINED_UNIT.sub(r" \g<0>", header)), UNITS.get(kind, {})
     for stop in range(len(words), 0, -1):
         for start in range(max(stop - 3, 0), stop):
             unit = "".join(words[start:stop])

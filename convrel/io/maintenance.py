@@ -4,12 +4,15 @@ from datetime import datetime
 from itertools import groupby
 
 from convrel.io.dates import DAY_S, read_stamps
+from convrel.io.headers import words_of
 from convrel.io.records import Record
 from convrel.io.source import Reading
+from convrel.model.errors import InputError
 from convrel.model.timeline import Timeline
 from convrel.model.units import Maintenance
 
 _ENDS = ("start", "end")
+_SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 def build_maintenance(
@@ -17,23 +20,48 @@ def build_maintenance(
 ) -> list[Maintenance]:
     """The planned outages, in the order of their rows."""
     rows = []
-    for _, of_one_file in groupby(records, lambda record: id(record.table)):
+    sound = (record for record in records if not record.problems)
+    for _, of_one_file in groupby(sound, lambda record: id(record.table)):
         file = list(of_one_file)
-        steps = {r.row: [_step_number(r.values[end]) for end in _ENDS] for r in file}
+        steps = {r.row: [_step(r, end, timeline, reading) for end in _ENDS] for r in file}
         if dated := [record for record in file if None in steps[record.row]]:
             steps |= _dates_as_steps(dated, timeline, reading)
         for record in file:
             with reading.collecting(), record.locating():
                 values = record.values | dict(zip(_ENDS, steps[record.row], strict=True))
                 rows.append(Maintenance(**values))
+                if rows[-1].end > timeline.steps:
+                    cause = f"step {rows[-1].end} is after the last step, {timeline.steps}"
+                    raise InputError(cause, field="end")
     return rows
 
 
-def _step_number(text: str) -> int | None:
-    """Eight digits are a date: no timeline has that many steps."""
-    whole, _, decimals = text.partition(".")
-    is_step = whole.removeprefix("-").isdecimal() and len(whole) < 8 and not decimals.strip("0")
-    return int(whole) if is_step else None
+def _step(record: Record, end: str, timeline: Timeline, reading: Reading) -> int | None:
+    """The step that a number stands for, or None for a date.
+
+    Eight digits are a date: no timeline has that many steps.
+    """
+    whole, _, decimals = record.values[end].partition(".")
+    if not whole.removeprefix("-").isdecimal() or len(whole) > 7 or decimals.strip("0"):
+        return None
+    number, position = int(whole), record.found[end]
+    words = words_of(record.table.headers[position])
+    if period := next((period for period in ("day", "week", "month") if period in words), None):
+        edges = timeline.edges(period)
+        if period == "month" and timeline.months[0] != 1:
+            raise record.error("month numbers need a load that starts in January", end)
+        if not 0 < number < len(edges):
+            raise record.error(f"the load series has {period}s 1 to {len(edges) - 1}", end)
+        return int(edges[number - 1] + 1 if end == "start" else edges[number])
+    first_serial = timeline.start and (timeline.start - _SERIAL_ZERO).days
+    if first_serial and 0 <= number - first_serial <= timeline.hours / 24:
+        if number > timeline.steps:
+            return None
+        reading.warnings.append(
+            f"{record.table.where(None, position)} is read as step numbers, though some could be "
+            "dates as a spreadsheet stores them. Write dates as 2030-01-31."
+        )
+    return number
 
 
 def _dates_as_steps(
@@ -49,6 +77,11 @@ def _dates_as_steps(
         )
     table = example.table.subset([record.row for record in records])
     start, end = read_stamps(table, [example.found[column] for column in _ENDS])
+    if start.offsets.any() or end.offsets.any():
+        reading.warnings.append(
+            f"{table.label}: times are read on the clock of the load's first step; their offsets "
+            "from UTC are not used."
+        )
     origin = round((timeline.start - datetime(1970, 1, 1)).total_seconds())
     step_s = timeline.step_h * 3600
     # Spreadsheets and DataFrames write plain dates as midnight.

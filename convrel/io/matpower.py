@@ -5,8 +5,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from convrel.io.grid import read_bytes
 from convrel.io.outages import outage_fields
 from convrel.io.records import Record
@@ -14,12 +12,10 @@ from convrel.io.source import Reading, Source
 from convrel.model.errors import InputError
 from convrel.model.limits import HOURS_PER_YEAR
 
-# The leading columns of each matrix in version 2 of MATPOWER's case format.
-_COLUMNS = {
-    "bus": "bus type pd qd gs bs area",
-    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin",
-    "branch": "from to r x b rate_a rate_b rate_c tap shift status",
-}
+# How many leading columns of each matrix are needed.
+_WIDTHS = {"bus": 7, "gen": 10, "branch": 11}
+_COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|%[^\n]*")
+_CODE = re.compile(r"(?m)mpc\.(bus|gen|branch)\s*(\(.*\)\s*=|=(?!\s*\[)).*|(^|;)[ \t]*mpc\s*=.*")
 _ISOLATED = 4
 Row = dict[str, float]
 Outages = dict[tuple[str, int], dict[str, Any]]
@@ -27,24 +23,22 @@ Outages = dict[tuple[str, int], dict[str, Any]]
 
 def matpower_sources(path: Path, outage_rows: list[Record], reading: Reading) -> list[Source]:
     """The tables that a case file holds, with rows named ``gen 1`` and ``branch 1`` onwards."""
-    text = re.sub(r"%.*", "", read_bytes(path).decode("utf-8", errors="replace"))
-    if statement := re.search(r"mpc\.(bus|gen|branch)\s*\(.*\)\s*=.*", text):
-        raise InputError(
-            f"{path.name} changes its data with code ({statement[0].strip()}), which is not run; "
-            "load it in MATPOWER and write it out with savecase"
-        )
+    text = "\n".join(read_bytes(path).decode("utf-8", errors="replace").splitlines())
+    text = _COMMENT.sub("", text)
+    if statement := _CODE.search(text):
+        raise _code_error(path, statement[0])
     if re.search(r"mpc\.dcline\s*=\s*\[\s*\d", text):
         raise InputError(f"{path.name} has DC lines (mpc.dcline), which cannot be represented")
-    matrices = {name: _matrix(path, text, name) for name in _COLUMNS}
+    matrices = {name: _matrix(path, text, name) for name in _WIDTHS}
     outages = _outages(outage_rows, matrices, reading)
-    isolated = {row["bus"] for row in matrices["bus"] if row["type"] == _ISOLATED}
-    if any(row["gs"] for row in matrices["bus"]):
+    isolated = {row["BUS_I"] for row in matrices["bus"] if row["BUS_TYPE"] == _ISOLATED}
+    if any(row["GS"] for row in matrices["bus"]):
         reading.warnings.append(f"{path.name}: shunt conductances (GS) are not counted as load.")
     tables = {
         "buses": [
-            {"name": row["bus"], "peak_load_mw": row["pd"], "area": row["area"]}
+            {"name": row["BUS_I"], "peak_load_mw": row["PD"], "area": row["BUS_AREA"]}
             for row in matrices["bus"]
-            if row["bus"] not in isolated
+            if row["BUS_I"] not in isolated
         ],
         "units": _units(path, _in_service(matrices["gen"], isolated), outages),
         "branches": _branches(path, _in_service(matrices["branch"], isolated), outages, reading),
@@ -57,32 +51,50 @@ def matpower_sources(path: Path, outage_rows: list[Record], reading: Reading) ->
     ]
 
 
+def _code_error(path: Path, statement: str) -> InputError:
+    return InputError(
+        f"{path.name} changes its data with code ({statement.strip('; ')}), which is not run; "
+        "load it in MATPOWER and write it out with savecase"
+    )
+
+
 def _matrix(path: Path, text: str, name: str) -> list[Row]:
-    found = re.search(rf"mpc\.{name}\s*=\s*\[(.*?)\]", text, re.DOTALL)
+    try:
+        from matpowercaseframes.constants import COLUMNS
+        from matpowercaseframes.reader import parse_file
+    except ImportError as error:
+        raise InputError(
+            "reading a MATPOWER file needs matpowercaseframes: pip install 'convrel[matpower]'"
+        ) from error
+    cells = parse_file(name, _one_row_a_line(path, text, name))
+    for number, row in enumerate(cells, start=1):
+        place = f"{path.name}, mpc.{name}, row {number}"
+        if len(row) != (needed := max(len(cells[0]), _WIDTHS[name])):
+            raise InputError(f"{place}: {len(row)} values, not {needed}")
+        for column, value in zip(COLUMNS[name][: _WIDTHS[name]], row, strict=False):
+            if isinstance(value, str) or (math.isnan(value) and "STATUS" in column):
+                raise InputError(f"{place}, column {column}: {value!r} is not a number")
+    return [dict(zip(COLUMNS[name], row, strict=False)) for row in cells]
+
+
+def _one_row_a_line(path: Path, text: str, name: str) -> str:
+    """The statement that gives a matrix, in the only layout that the library reads right."""
+    found = re.findall(rf"mpc\.{name}\s*=\s*\[([^\]]*)\][ \t]*([^;\n]*)", text)
     if not found:
         raise InputError(f"{path.name} has no matrix mpc.{name}; version 2 of the format is needed")
-    lines = re.split(r"[;\n]", re.sub(r"\.\.\..*\n", " ", found[1]).replace(",", " "))
-    cells = [line.split() for line in lines if line.strip()]
-    columns, rows = _COLUMNS[name].split(), []
-    for number, row in enumerate(cells, start=1):
-        try:
-            values = np.array(row, dtype=float)
-        except ValueError as error:
-            raise InputError(f"{path.name}, mpc.{name}, row {number}: {error}") from error
-        if len(row) != len(cells[0]) or len(row) < len(columns):
-            needed = max(len(cells[0]), len(columns))
-            raise InputError(
-                f"{path.name}, mpc.{name}, row {number}: {len(row)} values, not {needed}"
-            )
-        rows.append(dict(zip(columns, values.tolist(), strict=False)))
-    return rows
+    (body, operation), *others = found
+    if operation or others:
+        raise _code_error(path, f"mpc.{name} = [...] {operation or 'a second time'}")
+    rows = re.sub(r"\.\.\..*\n", " ", body).replace(",", " ").replace(";", "\n")
+    return f"mpc.{name} = [\n{rows}\n];"
 
 
 def _in_service(rows: list[Row], isolated: set[float]) -> dict[int, Row]:
     return {
         number: row
         for number, row in enumerate(rows, start=1)
-        if row["status"] > 0 and not isolated & {row.get(end) for end in ("bus", "from", "to")}
+        if row.get("GEN_STATUS", row.get("BR_STATUS", 0)) > 0
+        and not isolated & {row.get(end) for end in ("GEN_BUS", "F_BUS", "T_BUS")}
     }
 
 
@@ -108,12 +120,12 @@ def _outages(records: list[Record], matrices: dict[str, list[Row]], reading: Rea
 def _units(path: Path, rows: dict[int, Row], outages: Outages) -> list[dict[str, Any]]:
     units = []
     for number, row in rows.items():
-        if row["pmin"] < 0:
+        if row["PMIN"] < 0:
             raise InputError(
                 f"{path.name}, mpc.gen, row {number}: PMIN below 0 is a dispatchable load or a "
                 "store, which is not read from here; take it out, and use limited or storage"
             )
-        if row["pmax"] == 0:
+        if row["PMAX"] == 0:
             continue
         if ("gen", number) not in outages:
             raise InputError(
@@ -121,7 +133,7 @@ def _units(path: Path, rows: dict[int, Row], outages: Outages) -> list[dict[str,
                 "(columns element, row, for, mttr_h); give for = 0 to a unit that never fails"
             )
         fields = outages["gen", number]
-        unit = {"name": f"gen {number}", "capacity_mw": row["pmax"], "bus": row["bus"]}
+        unit = {"name": f"gen {number}", "capacity_mw": row["PMAX"], "bus": row["GEN_BUS"]}
         units.append(unit | {"for": fields["forced_outage_rate"], "mttr_h": fields.get("mttr_h")})
     return units
 
@@ -131,19 +143,21 @@ def _branches(
 ) -> list[dict[str, Any]]:
     branches = []
     for number, row in rows.items():
-        if row["shift"]:
+        if row["SHIFT"]:
             raise InputError(
                 f"{path.name}, mpc.branch, row {number}: a phase shifter cannot be represented"
             )
+        # A rating of 0 is no limit, but files also leave the emergency ratings at 0 when unknown.
+        unset = None if row["RATE_A"] else math.inf
         branch = {
             "name": f"branch {number}",
-            "from": row["from"],
-            "to": row["to"],
-            # As in MATPOWER's own DC model; a tap of 0 marks a line, and a rating of 0 no limit.
-            "x_pu": row["x"] * (row["tap"] or 1),
-            "rating_mw": row["rate_a"] or math.inf,
-            "long_rating_mw": row["rate_b"] or None,
-            "short_rating_mw": row["rate_c"] or None,
+            "from": row["F_BUS"],
+            "to": row["T_BUS"],
+            "x_pu": row["BR_X"],
+            "tap_ratio": row["TAP"],
+            "rating_mw": row["RATE_A"] or math.inf,
+            "long_rating_mw": row["RATE_B"] or unset,
+            "short_rating_mw": row["RATE_C"] or unset,
         }
         fields = outages.get(("branch", number), {})
         if rate := fields.get("forced_outage_rate"):

@@ -16,7 +16,10 @@ from convrel.model.arrays import Floats
 _MOST_PROBLEMS = 20
 _LARGEST = 1e100
 _UNLIMITED = frozenset({"inf", "infinity", "unlimited", "∞"})
-_TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}
+_TIDY = _FULL_WIDTH | str.maketrans(
+    {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
 
 
@@ -66,6 +69,8 @@ def parse_numbers(
             for row, number in enumerate(numbers)
             if number is None
         }
+    if len(table.columns) == 1 and table.delimiter and not table.source.decimal:
+        _question_points(table, values, reading)
     if column.kind == "fraction" and factor < 1 and "%" not in text:
         _check_percentages(table, position, values, reading)
     return values, problems
@@ -91,6 +96,19 @@ def _check_percentages(table: Table, position: int, values: Floats, reading: Rea
     if table.delimiter is None and table.source.path is not None:
         raise table.error(f"{cause}. {remedy}; if not, divide them by 100 as well", None, position)
     reading.warnings.append(f"{table.where(None, position)}: {cause}. {remedy}.")
+
+
+def _question_points(table: Table, values: Floats, reading: Reading) -> None:
+    """A lone column has no delimiter to show its locale, and 1.020 may follow 980."""
+    cells = table.columns[0]
+    if all(_EITHER_WAY.fullmatch(cell) for cell in cells if "." in cell):
+        pointed = np.array(["." in cell for cell in cells])
+        if 0 < pointed.sum() < len(cells) and values[~pointed].min() > 20 * values[pointed].max():
+            row, advice = int(np.argmax(pointed)), table.source.advice('decimal = ","')
+            reading.warnings.append(
+                f"{table.where(row, 0)}: the point in {cells[row]!r} is read as a decimal point. "
+                f"If it separates thousands, {advice}."
+            )
 
 
 def looks_numeric(cell: str) -> bool:

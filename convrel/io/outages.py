@@ -8,6 +8,7 @@ from convrel.io.schema import OUTAGE_COLUMNS
 
 # Published rates are rounded, so a forced outage rate this close to the times agrees with them.
 _AGREEMENT = 0.02
+_RATES = {"mttf_h": "failure_rate_per_yr", "mttr_h": "repair_rate_per_yr"}
 
 
 def outage_fields(record: Record, contradictions: list[str]) -> dict[str, Any]:
@@ -21,8 +22,14 @@ def outage_fields(record: Record, contradictions: list[str]) -> dict[str, Any]:
         if values.get(name, 0) < 0:
             raise record.error(f"{name} is negative", name)
     rate = values.get("for", 1 - values["availability"] if "availability" in values else None)
-    mttf_h = _mean_time(values, "mttf_h", "failure_rate_per_yr")
-    mttr_h = _mean_time(values, "mttr_h", "repair_rate_per_yr")
+    mttf_h, mttr_h = (_mean_time(values, time, other) for time, other in _RATES.items())
+    for time, other in _RATES.items():
+        product = values.get(time, 0) * values.get(other, 0)
+        if product and not math.isclose(product, 1, rel_tol=_AGREEMENT):
+            contradictions.append(
+                f"{_subject(record)} has {time} {values[time]:.6g}, but its {other} gives "
+                f"{1 / values[other]:.6g}; {values[time]:.6g} is used."
+            )
     if rate in (0, 1) and not (mttf_h and mttr_h):
         usable = mttr_h and math.isfinite(mttr_h)
         return {"forced_outage_rate": rate, "mttr_h": mttr_h if usable else None}
@@ -45,11 +52,15 @@ def outage_fields(record: Record, contradictions: list[str]) -> dict[str, Any]:
     for other in implied:
         if not math.isclose(rate, other, rel_tol=_AGREEMENT):
             contradictions.append(
-                f"{record.table.where(record.row)}: {values.get('name', 'the row')!r} has a forced "
+                f"{_subject(record)} has a forced "
                 f"outage rate of {rate:.6g}, but its MTTF and MTTR or availability give "
                 f"{other:.6g}; {rate:.6g} is used."
             )
     return {"forced_outage_rate": rate, "mttr_h": mttr_h}
+
+
+def _subject(record: Record) -> str:
+    return f"{record.table.where(record.row)}: {record.values.get('name', 'the row')!r}"
 
 
 def _mean_time(values: dict[str, Any], time: str, rate: str) -> float | None:

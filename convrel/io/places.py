@@ -2,19 +2,59 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from convrel.io.headers import key_of
-from convrel.io.records import Record
+from convrel.io.names import RESOURCES, folded, values_of
+from convrel.io.records import Record, Records
 from convrel.io.series import SeriesTable, is_load_header
 from convrel.io.source import Reading, listed
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.series import Series
 
-Records = dict[str, list[Record]]
 Placed = list[tuple[SeriesTable, Series]]
-_LOCATED = ("units", "storage", "limited", "buses")
+_LOCATED = (*RESOURCES, "buses")
 _UNIT_SUFFIX = re.compile(r"(?i)[\s_]+[kmg]wh?$")
 _LIKE_AN_AREA = re.compile(r"\d{1,2}|[a-z]|.*(area|zone|region|north|south|east|west|central).*")
+
+
+class _Names:
+    """The areas or the buses. A header may add a word such as ``Bus`` before one, and a unit."""
+
+    def __init__(self, names: list[str], words: str) -> None:
+        self.names = dict.fromkeys(names)
+        self._by_key = {key_of(name): name for name in reversed(names)}
+        self._word = re.compile(f"^({words})")
+
+    def find(self, header: str) -> str | None:
+        for text in (header, _prefix(header)):
+            if text in self.names:
+                return text
+            keys = [key_of(text), key_of(_UNIT_SUFFIX.sub("", text))]
+            keys += [re.sub(r"^(load|demand)|(load|demand)$", "", key) for key in keys]
+            keys += [self._word.sub("", key) for key in keys]
+            if found := next((self._by_key[key] for key in keys if key in self._by_key), None):
+                return found
+        return None
+
+
+class _Places(NamedTuple):
+    """What headers can name. ``by_bus`` settles a name that is both an area and a bus."""
+
+    areas: _Names
+    buses: _Names
+    by_bus: bool = False
+
+    def find(self, header: str) -> tuple[str | None, str | None]:
+        """The area or else the bus."""
+        area, bus = self.areas.find(header), self.buses.find(header)
+        return (None, bus) if bus and (self.by_bus or not area) else (area, None)
+
+
+def place_names(records: Records) -> frozenset[str]:
+    """Every area and bus that the tables name."""
+    buses = values_of(records, ["buses"], "name")
+    return frozenset(values_of(records, _LOCATED, "area") + _linked(records) + buses)
 
 
 def place_series(
@@ -22,35 +62,59 @@ def place_series(
 ) -> tuple[list[str], dict[str, list[Series]]]:
     """The areas, and the series with their places. Unused places are dropped from ``records``."""
     load = series["load"]
-    named = _values(records, _LOCATED, "area")
-    linked = _values(records, ("ties",), "from") + _values(records, ("ties",), "to")
-    linked += [
-        m.strip() for row in _values(records, ("agreements",), "members") for m in row.split(";")
-    ]
-    buses = _values(records, ("buses",), "name")
-    if not buses and _drop(records, "bus"):
+    headers = [one.name for _, one in load]
+    _unify_areas(records, headers)
+    named, linked = values_of(records, _LOCATED, "area"), _linked(records)
+    known = _Names(named + linked, "area|zone|region")
+    buses = _Names(values_of(records, ["buses"], "name"), "bus|node")
+    if not buses.names and _drop(records, "bus"):
         reading.notes.append("There is no buses table, so the bus column is not used.")
-    known = list(dict.fromkeys(named + linked))
-    by_area = linked or (named and len(load) > 1 and not _has_system_column(load, known))
-    areas = _areas(load, named, linked, records, reading) if by_area else []
-    if not areas:
-        if len(set(named)) > 1:
+    by_bus = all(map(buses.find, headers)) and not all(map(known.find, headers))
+    has_system_column = any(map(is_load_header, headers)) and not any(map(known.find, headers))
+    if linked or (named and len(load) > 1 and not has_system_column):
+        areas = _areas(load, _Places(known, buses, by_bus), records, reading)
+    else:
+        areas = []
+        if len(known.names) > 1:
             reading.warnings.append(
-                f"The case names the areas {listed(known)}, but the load has no column for each, "
-                "so they are read as one area."
+                f"The case names the areas {listed(list(known.names))}, but the load has no "
+                "column for each, so they are read as one area."
             )
         _drop(records, "area")
-        series["load"] = _one_node_load(load, buses, reading)
-    placed = {}
+        series["load"] = _one_node_load(load, buses, bool(records["branches"]), reading)
+    places = _Places(_Names(areas, "area|zone|region"), buses, by_bus)
+    placed: dict[str, list[Series]] = {table: [] for table in series}
     for table, entries in series.items():
-        placed[table] = [one for _, one in entries]
-        if table in ("load", "supply", "demand"):
-            placed[table] = [_placed(file, one, areas, buses) for file, one in entries]
+        is_located = table in ("load", "supply", "demand")
+        for file, one in entries:
+            with reading.collecting():
+                placed[table].append(_placed(file, one, places, reading) if is_located else one)
+    _question_buses_without_load(records, placed["load"], reading)
     return areas, placed
 
 
-def _values(records: Records, tables: tuple[str, ...], column: str) -> list[str]:
-    return [r.values[column] for table in tables for r in records[table] if column in r.values]
+def _prefix(header: str) -> str:
+    return header.partition(":")[0].strip()
+
+
+def _linked(records: Records) -> list[str]:
+    ends = values_of(records, ["ties"], "from") + values_of(records, ["ties"], "to")
+    return ends + [name for row in values_of(records, ["agreements"], "members") for name in row]
+
+
+def _unify_areas(records: Records, headers: list[str]) -> None:
+    """Spell each area as it is first spelt, unless the load tells two spellings apart."""
+    first: dict[str, str] = {}
+
+    def spelt(name: str) -> str:
+        earlier = first.setdefault(folded(name), name)
+        return name if name in headers and earlier in headers else earlier
+
+    for table, column in [*((t, "area") for t in _LOCATED), ("ties", "from"), ("ties", "to")]:
+        for values in (record.values for record in records[table] if column in record.values):
+            values[column] = spelt(values[column])
+    for values in (record.values for record in records["agreements"] if "members" in record.values):
+        values["members"] = tuple(map(spelt, values["members"]))
 
 
 def _drop(records: Records, column: str) -> bool:
@@ -58,83 +122,98 @@ def _drop(records: Records, column: str) -> bool:
     return any(dropped)
 
 
-def _lookup(header: str, names: list[str]) -> str | None:
-    """The name that a header stands for, allowing for case and a unit after it."""
-    if header in names:
-        return header
-    keys = {key_of(header), key_of(_UNIT_SUFFIX.sub("", header))}
-    keys |= {re.sub(r"^(load|demand)|(load|demand)$", "", key) for key in keys}
-    return next((name for name in names if key_of(name) in keys), None)
-
-
-def _has_system_column(load: Placed, areas: list[str]) -> bool:
-    names = [one.name for _, one in load]
-    return any(map(is_load_header, names)) and not any(_lookup(name, areas) for name in names)
-
-
-def _areas(
-    load: Placed, named: list[str], linked: list[str], records: Records, reading: Reading
-) -> list[str]:
-    known = list(dict.fromkeys(named + linked))
-    areas = []
+def _areas(load: Placed, places: _Places, records: Records, reading: Reading) -> list[str]:
+    """The areas in the order of the load's columns, and then those without load."""
+    area_of = {bus.values.get("name"): bus.values.get("area") for bus in records["buses"]}
+    loaded = []
     for file, one in load:
-        header = one.name.partition(":")[0].strip() if one.name not in known else one.name
-        area = _lookup(header, known)
-        if area is None and is_load_header(header):
+        area, bus = places.find(one.name)
+        if not (area or bus) and (is_load_header(_prefix(one.name)) or records["branches"]):
             raise file.table.error(
-                f"column {one.name!r} is not an area. The load needs a column for each of "
-                f"{listed(known)}, and no other"
+                f"column {one.name!r} is not an area{' or a bus' * bool(area_of)}. The load needs "
+                f"a column for each of {listed(list(places.areas.names))}, and no other"
             )
-        if area is None:
-            reading.warnings.append(f"{file.table.label}: area {header!r} has no units or links.")
-        areas.append(area or header)
-    # An area without a load column is real if both a resource and a link name it, or two links.
-    areas += [a for a in linked if a and (a in named or linked.count(a) > 1)]
-    areas = list(dict.fromkeys(areas))
-    for record in (r for table in _LOCATED for r in records[table] if "area" in r.values):
-        area = record.values["area"]
-        if area not in areas:
-            cause = f"area {area!r} has no load column (give it one, of zeros if need be). "
-            raise record.error(cause + nearest_name(area, areas), "area")
+        if not (area or bus):
+            area = _prefix(one.name)
+            reading.warnings.append(f"{file.table.label}: area {area!r} has no units or links.")
+        loaded.append(area or area_of[bus])
+    # An area without a load column is real if both a resource and a link name it, or two links,
+    # or if it is a part of a network where no bus has load.
+    named, linked = set(values_of(records, _LOCATED, "area")), _linked(records)
+    spare = [area for area in linked if area in named or linked.count(area) > 1]
+    if records["branches"]:
+        peaked = {r.values.get("area") for r in records["buses"] if r.values.get("peak_load_mw")}
+        spare += [area for area in area_of.values() if area and area not in peaked]
+    areas = list(dict.fromkeys(area for area in loaded + spare if area))
+    if idle := [area for area in areas if area not in loaded]:
+        reading.warnings.append(f"{load[0][0].table.label} has no column for {listed(idle)}: 0 MW.")
+    _check_areas(records, areas, reading)
     return areas
 
 
-def _one_node_load(load: Placed, buses: list[str], reading: Reading) -> Placed:
+def _check_areas(records: Records, areas: list[str], reading: Reading) -> None:
+    unknown: dict[str, Record] = {}
+    for record in (record for table in _LOCATED for record in records[table]):
+        if "area" in record.values and record.values["area"] not in areas:
+            unknown.setdefault(record.values["area"], record)
+        elif "area" in record.found and not record.values.keys() & {"area", "bus"}:
+            record.report(f"the cell is empty; the areas are {listed(areas)}", "area", reading)
+    for area, record in unknown.items():
+        cause = f"area {area!r} has no load column (give it one, of zeros if need be). "
+        record.report(cause + nearest_name(area, areas), "area", reading)
+    for record in records["ties"]:
+        for end in ("from", "to"):
+            if (name := record.values.get(end)) and name not in areas:
+                record.report(f"unknown area {name!r}. {nearest_name(name, areas)}", end, reading)
+
+
+def _one_node_load(load: Placed, buses: _Names, is_network: bool, reading: Reading) -> Placed:
     """Several columns are added only if they are clearly parts of one load."""
-    source = load[0][0].table.source
-    names = [one.name for _, one in load]
+    table = load[0][0].table
+    source, names = table.source, [one.name for _, one in load]
     chosen_by_user = source.sum or any(name in source.columns for name in names)
     one_per_file = len({id(file) for file, _ in load}) == len(load)
-    if chosen_by_user or one_per_file or all(_lookup(name, buses) for name in names):
+    if chosen_by_user or one_per_file or all(map(buses.find, names)):
         return load
-    label = load[0][0].table.label
+    if is_network and any(map(buses.find, names)):
+        stray = next(name for name in names if not buses.find(name))
+        raise table.error(
+            f"column {stray!r} is not a bus, but others are. {nearest_name(stray, buses.names)} "
+            f"To add a load that the buses share, {source.advice('columns')}"
+        )
     whole = [entry for entry in load if is_load_header(entry[1].name)]
     if len(whole) == 1:
         others = [name for name in names if name != whole[0][1].name]
         reading.warnings.append(
-            f"{label}: {whole[0][1].name!r} is the load; {listed(others)} not read."
+            f"{table.label}: {whole[0][1].name!r} is the load; {listed(others)} not read."
         )
         return whole
     is_daily = (load[0][0].axis.step_h or 0) >= 24
     if not whole and not is_daily and all(_LIKE_AN_AREA.fullmatch(key_of(name)) for name in names):
         reading.warnings.append(
-            f"{label}: the units name no areas, so {listed(names)} are added up as one node."
+            f"{table.label}: the units name no areas, so {listed(names)} are added up as one node."
         )
         return load
     advice = source.advice('sum = "load" to add them, or columns.load = "its header" to pick one,')
     raise InputError(
-        f"{label}: the load has the columns {listed(names)}, but the units name no such areas. "
-        f"Give the units an area column, or {advice}"
+        f"{table.label}: the load has the columns {listed(names)}, but the units name no such "
+        f"areas. Give the units an area column, or {advice}"
     )
 
 
-def _placed(file: SeriesTable, one: Series, areas: list[str], buses: list[str]) -> Series:
-    prefix = one.name.partition(":")[0].strip()
-    for header in (one.name, prefix):
-        if area := _lookup(header, areas):
-            return replace(one, area=area)
-        if bus := _lookup(header, buses):
-            return replace(one, bus=bus)
+def _placed(file: SeriesTable, one: Series, places: _Places, reading: Reading) -> Series:
+    area, bus = places.find(one.name)
+    areas, is_load = list(places.areas.names), file.table.source.table == "load"
+    if not is_load and places.areas.find(one.name) and places.buses.find(one.name):
+        reading.warnings.append(
+            f"{file.table.label}: {one.name!r} names both an area and a bus, and is read as the "
+            f"{'bus' if bus else 'area'}. To say which, begin the header with Area or Bus."
+        )
+    if area or bus:
+        return replace(one, area=area, bus=bus)
+    if places.buses.names and not areas and re.match(r"(?i)(bus\W*)?\d+\s*:|bus\W*\d", one.name):
+        hint = nearest_name(_prefix(one.name), places.buses.names)
+        raise file.table.error(f"column {one.name!r} names an unknown bus. {hint}")
     if len(areas) == 1:
         return replace(one, area=areas[0])
     if areas:
@@ -143,3 +222,16 @@ def _placed(file: SeriesTable, one: Series, areas: list[str], buses: list[str]) 
             f"or as in '{areas[0]}: {one.name}'"
         )
     return one
+
+
+def _question_buses_without_load(records: Records, load: list[Series], reading: Reading) -> None:
+    own, shared = {one.bus for one in load}, {one.area for one in load if one.bus is None}
+    left_out = [
+        values["name"]
+        for values in (record.values for record in records["buses"] if not record.problems)
+        if values["peak_load_mw"] and values["name"] not in own and values.get("area") not in shared
+    ]
+    if left_out and any(own):
+        reading.warnings.append(
+            f"The load has no column for the bus(es) {listed(left_out)}, which have a peak: 0 MW."
+        )

@@ -14,6 +14,7 @@ from convrel.io.source import Reading
 from convrel.model.areas import Tie
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_count
+from convrel.model.limits import MAX_SERIES_VALUES
 from convrel.model.series import Series
 from convrel.model.storage import Store
 from convrel.model.system import System
@@ -23,7 +24,6 @@ from convrel.model.units import Unit
 _STEP_H = {"min": 1 / 60, "h": 1.0, "d": 24.0, "y": 8760.0}
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 _UNLIMITED = 2**32 - 1
-_MOST_VALUES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _entities(file: Any, group: str, timeline: Timeline) -> Iterator[_Entity]:
     if group not in file:
         return
     shape = (timeline.steps, len(file[group]["_core"]))
-    check_count(f"steps times {group}", math.prod(shape), 0, _MOST_VALUES)
+    check_count(f"steps times {group}", math.prod(shape), 0, MAX_SERIES_VALUES)
     datasets = {}
     for name, dataset in file[group].items():
         if name != "_core":

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from convrel.io.headers import Match, key_of, match, misspelt, unit_in, words_of
 from convrel.io.numbers import parse_numbers
 from convrel.io.schema import OUTAGE_COLUMNS, RECORD_TABLES, Column
 from convrel.io.source import InputProblemsError, Reading, Source, listed
-from convrel.io.table import TOTAL, Table, plain_text, read_table
+from convrel.io.table import Table, plain_text, read_table
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.limits import MAX_UNITS
 
@@ -20,6 +20,8 @@ _ABOUT_OUTAGES = re.compile(
     r"outage|outrate|fail|repair|mt[tb][fr]|avail|efor|^for(?![a-oq-z])|derat|maint"
 )
 _ABOUT_THE_FLEET = re.compile(r"^(number|num|noof)|status|inservice|retire|^active$|mothball")
+_MAY_COUNT = re.compile(r"n|no|nr|anzahl|nombre|numero|cantidad|aantal|antal")
+_ABOUT_THE_GRID = re.compile(r"status|inservice|^active$|circuits|parallel|^count$|shift|^angle$")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _SHOWN_UNITS = {"power": " MW", "energy": " MWh", "hours": " h", "rate": " per h"}
 
@@ -40,6 +42,11 @@ class Record(NamedTuple):
             cause, self.row, self.found.get(names.get(field or "?", field or ""))
         )
 
+    def report(self, cause: str, field: str, reading: Reading) -> None:
+        """Note a problem, which keeps this row from being used."""
+        self.problems.append(str(self.error(cause, field)))
+        reading.problems.append(self.problems[-1])
+
     @contextmanager
     def locating(self) -> Iterator[None]:
         """Add this row's place to an error of the model."""
@@ -49,8 +56,12 @@ class Record(NamedTuple):
             raise self.error(str(error), error.field) from error
 
 
-def read_records(source: Source, reading: Reading) -> list[Record]:
-    """The rows of a table, in MW, hours, fractions and rates per hour."""
+Records = dict[str, list[Record]]
+Sift = Callable[[list[Record], Reading], list[Record]]
+
+
+def read_records(source: Source, reading: Reading, sift: Sift | None = None) -> list[Record]:
+    """The rows of a table that ``sift`` keeps, in MW, hours, fractions and rates per hour."""
     table = read_table(source, reading)
     if len(table.rows) > MAX_UNITS:
         raise table.error(f"{len(table.rows):,} rows; the limit is {MAX_UNITS:,}")
@@ -69,38 +80,13 @@ def read_records(source: Source, reading: Reading) -> list[Record]:
             elif column.required:
                 cause = table.no_value(record.row, position)
                 record.problems.append(str(record.error(cause, column.name)))
-    if source.table == "units":
-        records = _without_sums(records, reading)
+    records = sift(records, reading) if sift else records
     reading.problems += [problem for record in records for problem in record.problems]
     reading.columns += [
         table.read_as([position], column.name, _summary(column, records))
         for column, (position, _) in chosen.items()
     ]
     return records
-
-
-def _without_sums(records: list[Record], reading: Reading) -> list[Record]:
-    """Leave out a row that adds up those above it, and has "total" in its name or no name."""
-    kept: list[Record] = []
-    # The capacity of the rows and of their units: since the top, and since the last such row.
-    sums = np.zeros((2, 2))
-    for record in records:
-        name, capacity = record.values.get("name", ""), record.values.get("capacity_mw", math.nan)
-        is_bare = not name and not record.values.keys() & set(OUTAGE_COLUMNS)
-        labelled = "total" in name.casefold() or (is_bare and "name" in record.found)
-        adds_up = labelled and len(kept) > 1 and np.isclose(sums, capacity, rtol=1e-3).any()
-        if adds_up or TOTAL.fullmatch(name):
-            reading.notes.append(f"{record.table.where(record.row)}: skipped as a total.")
-            sums[1] = 0
-            continue
-        if "total" in words_of(name):
-            reading.warnings.append(
-                f"{record.table.where(record.row)}: {name!r} is read as a unit, since it is not "
-                "the sum of the rows above."
-            )
-        kept.append(record)
-        sums += capacity, capacity * record.values.get("count", 1)
-    return kept
 
 
 def _choose_columns(table: Table, reading: Reading) -> dict[Column, tuple[int, float]]:
@@ -112,7 +98,10 @@ def _choose_columns(table: Table, reading: Reading) -> dict[Column, tuple[int, f
             raise InputError(f"case.toml, [tables.{table.source.table}]: column {name!r}. {hint}")
         position, kind = table.find_one(header), declared[name].kind
         spelt = match(table.headers[position], declared[name])
-        factor = unit_in(table.headers[position], kind) or unit_in(name, kind) or 1.0
+        own = unit_in(table.headers[position], kind)
+        if kind == "rate" and not (own or spelt) and "per" in words_of(table.headers[position]):
+            raise table.error("a rate must be per hour, day, week, month or year", None, position)
+        factor = own or unit_in(name, kind) or 1.0
         chosen[declared[name]] = position, spelt.factor if spelt else factor
     free = [i for i in table.usable() if i not in {position for position, _ in chosen.values()}]
     for column in declared.values():
@@ -149,7 +138,8 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
     source, problems, explained = table.source, [], set()
     declared = RECORD_TABLES[source.table]
     outages = [c for c in declared if c.name in OUTAGE_COLUMNS or c.name.startswith("outage")]
-    has_no_outages = bool(outages) and all(column in absent for column in outages)
+    # A branch's duration is of no use without its rate.
+    has_no_outages = all(c in absent for c in outages if c.name != "outage_duration_h")
     for position in unread:
         header, place = table.headers[position], table.where(None, position)
         if header in source.where:
@@ -171,7 +161,7 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
                 )
             else:
                 reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
-        elif _may_matter(source.table, header):
+        elif _may_matter(table, position):
             reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
     for column in absent:
         if column.required and column not in explained:
@@ -186,11 +176,17 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
         reading.columns.append(table.read_as(unread, "not read"))
 
 
-def _may_matter(table: str, header: str) -> bool:
+def _may_matter(table: Table, position: int) -> bool:
     """Fleet and network files have many columns for other purposes; the small tables do not."""
-    if table == "units":
-        return _ABOUT_THE_FLEET.search(key_of(header)) is not None
-    return table not in ("buses", "branches") and bool(header)
+    key, cells = key_of(table.headers[position]), table.columns[position]
+    if table.source.table == "units":
+        numbers_rows = cells[:3] == ["1", "2", "3"][: len(cells)]
+        return bool(
+            _ABOUT_THE_FLEET.search(key) or (_MAY_COUNT.fullmatch(key) and not numbers_rows)
+        )
+    if table.source.table == "branches":
+        return _ABOUT_THE_GRID.search(key) is not None
+    return table.source.table != "buses" and bool(key)
 
 
 def _cells(
@@ -198,6 +194,9 @@ def _cells(
 ) -> tuple[list[Any], dict[int, str]]:
     """The typed cells of a column, None where empty, and the problem of each bad row."""
     texts = table.columns[position]
+    if column.name == "members":
+        lists = ([name for name in map(plain_text, text.split(";")) if name] for text in texts)
+        return [tuple(names) or None for names in lists], {}
     if column.kind in ("text", "moment"):
         return [plain_text(text) or None for text in texts], {}
     if column.kind == "flag":

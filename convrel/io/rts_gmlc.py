@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from convrel.io.assemble import Plan, assemble
 from convrel.io.components import build_components
+from convrel.io.names import settle_names
 from convrel.io.records import read_records
 from convrel.io.schema import RECORD_TABLES
 from convrel.io.source import Reading, Source
@@ -69,7 +70,9 @@ def _located(system: System, folder: Path, form: str, reading: Reading) -> Syste
         ),
     ]
     records = {source.table: read_records(source, reading) for source in sources}
-    network = build_components({table: records.get(table, []) for table in RECORD_TABLES}, reading)
+    records = {table: records.get(table, []) for table in RECORD_TABLES}
+    settle_names(records, {}, (), reading)
+    network = build_components(records, reading)
     reading.stop_on_problems()
     area_of = {bus.name: bus.area for bus in network["buses"]}
     bus_of = {row[0]: row[1] for row in _cells(folder / "gen.csv", reading, "GEN UID", "Bus ID")}

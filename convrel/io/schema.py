@@ -54,10 +54,13 @@ _AREA = Column("area", "text", "area name|area id|region|zone")
 _PLACE = (_AREA, Column("bus", "text", "bus id|bus name|bus no|bus number|node"))
 _UNIT = Column("unit", "text", "unit name|name|generator|gen uid|unit id", required=True)
 _COUNT = Column(
-    "count", "count", "number of units|no of units|num units|n units|unit count|units|quantity|qty"
+    "count",
+    "count",
+    "number of units|no of units|# of units|num units|no units|n units|unit count|"
+    "number of generators|units|quantity|qty",
 )
 _CLASS = Column("consumer_class", "text", "class|customer class|sector", required=True)
-_POWER = Column("power_mw", "power", f"power|{_CAPACITY}", required=True)
+_POWER = Column("power_mw", "power", f"power|{_CAPACITY}|", required=True)
 
 RECORD_TABLES: dict[str, tuple[Column, ...]] = {
     "units": (
@@ -81,8 +84,15 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
     ),
     "maintenance": (
         _UNIT,
-        Column("start", "moment", "start date|start time|from|begin", required=True),
-        Column("end", "moment", "end date|end time|to|until|finish", required=True),
+        Column(
+            "start",
+            "moment",
+            "start date|start time|from|begin|start week|start day",
+            required=True,
+        ),
+        Column(
+            "end", "moment", "end date|end time|to|until|finish|end week|end day", required=True
+        ),
         _COUNT,
     ),
     "scenarios": (
@@ -93,7 +103,7 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
     "storage": (
         _NAME,
         _POWER,
-        Column("energy_mwh", "energy", "energy|energy capacity|capacity", required=True),
+        Column("energy_mwh", "energy", "energy|energy capacity|capacity|", required=True),
         Column("efficiency", "fraction", "round trip efficiency|rte"),
         Column("initial_charge", "fraction", "initial soc|initial state of charge"),
         Column("charge_mw", "power", "charge|charge power|charging power"),
@@ -135,9 +145,23 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("from", "text", "from bus", required=True, field="from_bus"),
         Column("to", "text", "to bus", required=True, field="to_bus"),
         Column("x_pu", "number", "x|reactance|reactance pu", required=True),
-        Column("rating_mw", "power", "rating|cont rating|rate a", required=True, unlimited=True),
-        Column("long_rating_mw", "power", "long rating|lte rating|rate b", unlimited=True),
-        Column("short_rating_mw", "power", "short rating|ste rating|rate c", unlimited=True),
+        Column("tap_ratio", "number", "tap|tr ratio|ratio"),
+        Column(
+            "rating_mw",
+            "power",
+            "rating|cont rating|rating cont|rate a|capacity|limit",
+            required=True,
+            unlimited=True,
+        ),
+        Column(
+            "long_rating_mw", "power", "long rating|rating long|lte rating|rate b", unlimited=True
+        ),
+        Column(
+            "short_rating_mw",
+            "power",
+            "short rating|rating short|ste rating|rate c",
+            unlimited=True,
+        ),
         Column("outage_rate_per_yr", "rate", "outage rate|failure rate|outages|failures"),
         Column("outage_duration_h", "hours", "outage duration|duration|mttr|repair time"),
     ),
@@ -167,7 +191,8 @@ AXIS_COLUMNS = (
         "moment",
         "timestamp|datetime|date and time|time utc|timestamp utc|datetime utc|utc timestamp|"
         "local time|time local|start time|interval start|period start|start|snapshot|"
-        "time of day|end time|interval end|interval ending|period end|period ending|time ending",
+        "time of day|zeit|zeitstempel|end time|interval end|interval ending|period end|"
+        "period ending|time ending",
     ),
     Column("date", "moment", "datum|settlement date|delivery date|operating date|oper day"),
     Column("year", "count", "yr"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convrel.io.axis import Axis, Roles, find_roles, read_axis, whole_numbers
+from convrel.io.axis import STEPS_PER_DAY, Axis, Roles, find_roles, read_axis, whole_numbers
 from convrel.io.dates import is_date
 from convrel.io.headers import key_of, match, unit_in, words_of
 from convrel.io.numbers import looks_numeric, read_numbers
@@ -22,9 +22,12 @@ _STEP_OF_DAY = re.compile(
 )
 _BRACKETED_UNIT = re.compile(r"(?i)\s*[(\[](?:[kmg]?wh?|%|p\.?u\.?)[)\]]$")
 _NOT_POWER = re.compile(
-    r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dow|day.of.week|season|dst)(?![a-z])"
+    r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dow|"
+    r"day.of.week|season|dst|speed|m/s|irradiance|w/m[2²]|mvar|hz)(?![a-z])"
 )
 _COUNTED_UNIT = re.compile(r"(?i)(?<![a-z\d])\d+[ _]?[kg]wh?(?![a-z])(?!.*[(\[])")
+_IN_THOUSANDS = re.compile(r"(?i)(?<![\d,.])000s?\b|thousand|million|(?<![a-z])[x×] ?10")
+_KEY_COLUMN = re.compile(r"(area|zone|region|bus|node|country|site|source|technology)(name|id)?")
 # A factor on capacity above this is a percentage or MW, not a per-unit value.
 _HIGHEST_PROFILE = 2.0
 
@@ -83,6 +86,7 @@ def _value_columns(table: Table, roles: Roles, reading: Reading) -> list[int]:
     columns = [column for column in table.usable() if column not in taken]
     if any(name not in roles for name in table.source.columns):
         return columns
+    _refuse_stacked_series(table, columns)
     extra = [column for column in columns if not _holds_values(table, column)]
     if len(extra) < len(columns):
         columns = [column for column in columns if column not in extra]
@@ -92,6 +96,18 @@ def _value_columns(table: Table, roles: Roles, reading: Reading) -> list[int]:
     if not columns:
         raise table.error(f"no column of values beside {listed(table.headers)}")
     return columns
+
+
+def _refuse_stacked_series(table: Table, columns: list[int]) -> None:
+    """Areas or sources one under another would be read as one long series."""
+    for column in columns:
+        header = table.headers[column]
+        if len(columns) > 1 and _KEY_COLUMN.fullmatch(key_of(header)):
+            keys = set(table.columns[column])
+            if 1 < len(keys) <= len(table.rows) / 2 and not any("." in key for key in keys):
+                advice = table.source.advice(f'where."{header}" = "{table.columns[column][0]}"')
+                cause = f"the rows belong to {len(keys)} series; give each a column, or {advice}"
+                raise table.error(cause, None, column)
 
 
 def _holds_values(table: Table, column: int) -> bool:
@@ -135,11 +151,13 @@ def _steps_of_a_day(table: Table, roles: Roles, columns: list[int], reading: Rea
         numbers = {column: int(one[1]) for column, one in found.items() if one}
         if list(numbers.values()) in (list(range(n, n + len(numbers))) for n in (0, 1)):
             steps = list(numbers)
-    if len(steps) == 25:
+    if len(steps) == 25 and not table.source.places.issuperset(table.headers[c] for c in steps):
         raise table.error("a row per day needs 24 hour columns, not 25; give a row per hour")
-    if len(steps) not in (24, 48, 96, 288):
+    if len(steps) not in STEPS_PER_DAY:
         return []
     has_days = {"date", "day"} & roles.keys() or any(map(is_date, stamps))
+    if not has_days and table.source.places.issuperset(table.headers[c] for c in steps):
+        return []
     if len(table.rows) > 366 and not has_days:
         raise table.error(
             f"its {len(steps)} numbered columns could be the steps of a day, or places; "
@@ -250,6 +268,9 @@ def _column(table: Table, column: int, is_profile: bool, reading: Reading) -> Fl
     header = table.headers[column]
     if not is_profile and _COUNTED_UNIT.search(header):
         cause = "the unit could be part of the name; end the header with (MW), (kW) or (GW)"
+        raise table.error(cause, None, column)
+    if _IN_THOUSANDS.search(header) and table.source.scale == 1:
+        cause = f"a multiple in the header is not applied; {table.source.advice('scale')}"
         raise table.error(cause, None, column)
     kind: Kind = "fraction" if is_profile else "power"
     factor = unit_in(header, kind) or (None if is_profile else unit_in(header, "energy"))

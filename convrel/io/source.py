@@ -11,7 +11,10 @@ from convrel.model.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """One file, sheet or DataFrame of a table, with the keys of its ``[tables.NAME]`` section."""
+    """One file, sheet or DataFrame of a table, with the keys of its ``[tables.NAME]`` section.
+
+    ``places`` are the areas and buses of the case, by which a header of numbers is recognised.
+    """
 
     table: str
     path: Path | None = None
@@ -29,6 +32,7 @@ class Source:
     ignore: tuple[str, ...] = ()
     sum: str | None = None
     scale: float = 1.0
+    places: frozenset[str] = frozenset()
 
     def advice(self, setting: str) -> str:
         """The words that tell a user where a setting goes."""
@@ -65,6 +69,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    code_page: str = ""
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

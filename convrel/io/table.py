@@ -1,6 +1,7 @@
 """The table in a grid: its header found, titles and totals left out, and rows filtered."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -10,7 +11,8 @@ from convrel.io.grid import Grid, read_grid
 from convrel.io.headers import is_unit, key_of, match, unit_in, words_of
 from convrel.io.schema import AXIS_COLUMNS, RECORD_TABLES
 from convrel.io.source import ColumnRead, Reading, Source, listed
-from convrel.model.errors import InputError, nearest_name
+from convrel.model.errors import InputError, check_count, nearest_name
+from convrel.model.limits import MAX_CELLS
 
 EMPTY_CELLS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"})
 LOAD_HEADER = re.compile(
@@ -18,12 +20,14 @@ LOAD_HEADER = re.compile(
     r"(in)?([kmg]wh?)?"
 )
 TOTAL = re.compile(
-    r"(?i)((grand|sub|system)[ -]?)?(totals?|sum|summe|gesamt|totaal|totale)"
+    r"(?i)((grand|sub|system)[ -]?)?"
+    r"(totals?|sum|summe|gesamt|totaal|totale|totalt|"
+    r"suma|soma|somme|итого|всего|合计|合計|all units)"
     r"([ (]+(installed|capacity|system|all|units|load|energy|[kmg]wh?)\)?)*\s*:?"
 )
 _STATISTIC = re.compile(r"(?i)(average|avg|mean|max(imum)?|min(imum)?|peak)\s*:?")
 _REMARK = re.compile(
-    r"(?i)#\s|\*|(sources?|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ rows"
+    r"(?i)#\s|\*|```|(sources?|notes?|generated|exported|printed|created|end of|page)\b|\(?\d+ rows"
 )
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/'\u2019+\-TZeE%)]*(\s?[kMG]W)?|.*\d:\d\d.*")
 _NOT_TEXT = re.compile(r"^'(?=[-=+@])|\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
@@ -97,7 +101,7 @@ class Table:
 
 def plain_text(cell: str) -> str:
     """A name on one line, without terminal codes or the apostrophe that guards a formula."""
-    return " ".join(_NOT_TEXT.sub(" ", cell).split())
+    return " ".join(_NOT_TEXT.sub(" ", unicodedata.normalize("NFC", cell)).split())
 
 
 def read_table(source: Source, reading: Reading) -> Table:
@@ -158,7 +162,7 @@ def _header_position(grid: Grid, filled: list[int], source: Source) -> int | Non
         return source.header_row - 1
     sample = {i: [cell.strip() for cell in grid.rows[i]] for i in filled[:_SAMPLE_ROWS]}
     if source.table not in RECORD_TABLES:
-        return _series_header(sample)
+        return filled[0] if _names_places(sample, source) else _series_header(sample)
     mapped = {key_of(str(header)) for header in source.columns.values()}
 
     def known_headers(position: int) -> int:
@@ -169,6 +173,14 @@ def _header_position(grid: Grid, filled: list[int], source: Source) -> int | Non
         )
 
     return max(islice(sample, 30), key=known_headers)
+
+
+def _names_places(sample: dict[int, list[str]], source: Source) -> bool:
+    """Whether the first row is numbers of areas or buses, and not a row counter and a value."""
+    first = next(iter(sample.values()))
+    counts_rows = [row[0] for row in islice(sample.values(), 3)] == ["1", "2", "3"]
+    is_distinct = len(set(first)) == len(first) > 1
+    return is_distinct and source.places.issuperset(first) and not counts_rows
 
 
 def _series_header(sample: dict[int, list[str]]) -> int | None:
@@ -188,11 +200,15 @@ def _series_header(sample: dict[int, list[str]]) -> int | None:
     known = [i for i in wide if any(map(_is_series_header, sample[i]))]
     if known:
         return max(known, key=lambda i: sum(map(_is_series_header, sample[i])))
-    named = [i for i in wide or above if i < first and sample[i][0].casefold() not in EMPTY_CELLS]
+    named = [i for i in wide or above if i < first and not _is_missing(sample[i][0])]
     unnamed_first = [i for i in above if i < first and not sample[i][0] and any(sample[i][1:])]
     candidates = [i for i in sorted(named + unnamed_first) if not _is_unit_row(sample[i])]
     candidates = candidates or [i for i in above if i < first]
     return candidates[-1] if candidates else None
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.casefold() in EMPTY_CELLS or (cell.startswith("#") and cell.endswith(("!", "?")))
 
 
 def _is_series_header(cell: str) -> bool:
@@ -218,10 +234,12 @@ def _without_totals(grid: Grid, body: list[int], source: Source, reading: Readin
             return False
         if is_series and (TOTAL.fullmatch(cells[0]) or _STATISTIC.fullmatch(cells[0])):
             return True
-        if TOTAL.fullmatch(cells[0]):
-            # With a name beside it, Total may be the owner of a plant.
+        # The totals of a fleet are left to be checked against its units.
+        if TOTAL.fullmatch(cells[0]) and source.table != "units":
+            # With a name beside it, Total may be an owner.
             return all(_VALUE.fullmatch(c) or c.casefold() in EMPTY_CELLS for c in cells[1:])
-        return bool(_REMARK.match(cells[0])) and not any(map(_VALUE.fullmatch, cells[1:]))
+        is_prose = len(cells) < 3 and not any(map(_VALUE.fullmatch, cells[1:]))
+        return is_prose and bool(_REMARK.match(cells[0]))
 
     if is_series:
         stop = len(body)
@@ -239,6 +257,7 @@ def _without_totals(grid: Grid, body: list[int], source: Source, reading: Readin
 
 
 def _columns(grid: Grid, body: list[int], width: int, source: Source) -> list[list[str]]:
+    check_count(f"{grid.label}: the number of cells", len(body) * width, 0, MAX_CELLS)
     rows = [grid.rows[position] for position in body]
     for position, row in zip(body, rows, strict=True):
         if len(row) == width:

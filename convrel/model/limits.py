@@ -13,3 +13,8 @@ MAX_UNIT_STATES = 2_000
 MAX_STEPS = 2_000_000
 MAX_SCENARIO_STEPS = 10_000_000
 MAX_TABLE_POINTS = 20_000_000
+# Over all the series of a case, once months are spread over steps and scenarios multiplied out.
+MAX_SERIES_VALUES = 100_000_000
+MAX_FILE_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_CELLS = 50_000_000

@@ -56,7 +56,9 @@ def _series(table: str, series: tuple[Series, ...], system: System) -> Iterator[
             yield f"The {table} {one.name!r} holds {low:g}, which is read as MW and not as a gap."
         elif table == "supply" and low < 0 and high <= 0:
             yield f"The supply {one.name!r} is never above 0, so it adds to the load."
-    is_small = any(low < high for low, high in ranges) and all(0 <= high <= 1 for _, high in ranges)
+    is_small = any(0 <= low < high for low, high in ranges) and all(
+        0 <= high <= 1 for _, high in ranges
+    )
     if is_small and system.installed_mw >= _LARGE_FLEET_MW:
         yield f"No {table} is above 1 MW. If it is per unit, set scale under [tables.{table}]."
     if len(series) > 2 and system.timeline.steps >= _DAY_STEPS:

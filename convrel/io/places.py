@@ -141,12 +141,12 @@ def _areas(load: Placed, places: _Places, records: Records, reading: Reading) ->
     # or if it is a part of a network where no bus has load.
     named, linked = set(values_of(records, _LOCATED, "area")), _linked(records)
     spare = [area for area in linked if area in named or linked.count(area) > 1]
+    if idle := [area for area in dict.fromkeys(spare) if area not in loaded]:
+        reading.warnings.append(f"{load[0][0].table.label} has no column for {listed(idle)}: 0 MW.")
     if records["branches"]:
         peaked = {r.values.get("area") for r in records["buses"] if r.values.get("peak_load_mw")}
         spare += [area for area in area_of.values() if area and area not in peaked]
     areas = list(dict.fromkeys(area for area in loaded + spare if area))
-    if idle := [area for area in areas if area not in loaded]:
-        reading.warnings.append(f"{load[0][0].table.label} has no column for {listed(idle)}: 0 MW.")
     _check_areas(records, areas, reading)
     return areas
 

@@ -212,6 +212,9 @@ def _cells(
             if factor == 1 and "%" not in texts[row] and 1 < numbers[row] <= 100:
                 cause += f". If it is a percentage, write {texts[row]}% or put % in the header"
             problems[row] = f"{table.where(row, position)}: {cause}"
+    if not column.required and "#N/A" in texts:
+        place = table.where(texts.index("#N/A"), position)
+        reading.warnings.append(f"{place}: #N/A is read as an empty cell, which is the default.")
     values = [None if math.isnan(value) else value for value in numbers.tolist()]
     if column.kind == "count":
         values = [int(v) if v is not None and v.is_integer() else v for v in values]

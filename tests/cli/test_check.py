@@ -27,3 +27,31 @@ def test_reports_all_problems_at_once(cli, tmp_path):
     assert "load.csv, row 3" in run.err and "unknown unit 'Z'" in run.err
     assert run.err.count("Error:") == 6
     assert cli("assess", tmp_path).err.count("Error:") == 1
+
+
+def test_faults_between_tables_show_beside_those_within_them(cli, tmp_path):
+    tables = {
+        "units": "name,MW,for,area,profile\nA,1,8,N,\nB,1,0,N,dry\nC,1,0,West,\nD,1,0,,\n",
+        "load": "N,S\n1,1\n2,2\n",
+        "supply": "wind\n1\n2\n",
+        "demand": "N\n1\n",
+        "ties": "from,to,limit\nN,East,1\n",
+        "maintenance": "unit,start,end\nA,1,9\nZ,1,1\nY,1,1\n",
+        "damage": "nothing\n",
+    }
+    for table, text in tables.items():
+        (tmp_path / f"{table}.csv").write_text(text)
+    problems = json.loads(cli("check", tmp_path, "--json").out)["problems"]
+    assert {problem.partition(":")[0] for problem in problems} == {
+        "units.csv, row 2, column 'for'",
+        "units.csv, row 3, column 'profile'",
+        "units.csv, row 4, column 'area'",
+        "units.csv, row 5, column 'area'",
+        "supply.csv",
+        "demand.csv, row 2",
+        "ties.csv, row 2, column 'to'",
+        "maintenance.csv, row 2, column 'end'",
+        "maintenance.csv, row 3, column 'unit'",
+        "maintenance.csv, row 4, column 'unit'",
+        "damage.csv",
+    }

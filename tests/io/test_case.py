@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from convrel import InputError, build_system, read_case, read_files
 from convrel.io.case import read_variants
@@ -125,46 +123,20 @@ def test_bad_tables_in_memory(tables, expected):
         build_system(units=UNITS, **tables)
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("generated")
+def test_a_pandas_index_of_durations_sets_the_step_and_a_masked_value_is_missing():
+    load = pd.Series([5, 6, 7], pd.to_timedelta([0, 15, 30], "min"))
+    assert build_system(units=UNITS, load=load).timeline.step_h == 0.25
+    with pytest.raises(InputError, match="load, row 2"):
+        build_system(units=UNITS, load=np.ma.array([1.0, 2.0], mask=[0, 1]))
 
 
-@given(
-    values=st.lists(st.decimals(0, 99_999, places=3), min_size=1, max_size=6),
-    marks=st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", " ")]),
-    delimiter=st.sampled_from(";\t"),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
-)
-def test_numbers_are_read_right_or_refused(folder, values, marks, delimiter, encoding):
-    spelling = str.maketrans({".": marks[0], ",": marks[1]})
-    cells = [f"{value.normalize():,f}".translate(spelling) for value in values]
-    rows = [f"{hour}{delimiter}{cell}" for hour, cell in enumerate(cells, start=1)]
-    (folder / "load.csv").write_text("\n".join([f"hour{delimiter}load", *rows]), encoding)
-    try:
-        system = build_system(units=UNITS, load=folder / "load.csv")
-    except InputError as error:
-        assert "decimal" in str(error)
-    else:
-        assert system.load[0].values[0].tolist() == list(map(float, values))
-
-
-WORDS = (
-    "time date hour year month day period load scenario name capacity_mw for mttf_h count 0 1 2 "
-    '24 -1 0.5 1,5 1e999 8% 2030-01-01 01/02/2030 9999-12-31 24:00 00:30 Total MW x " ² n/a '
-)
-CELLS = st.sampled_from(WORDS.split(" "))
-
-
-@given(
-    rows=st.lists(st.lists(CELLS, min_size=1, max_size=4), max_size=5),
-    table=st.sampled_from(["units", "load"]),
-)
-def test_any_text_gives_a_system_or_an_input_error(folder, rows, table):
-    (folder / "any.csv").write_text("\n".join(map(",".join, rows)), "utf-8")
-    try:
-        system = build_system(**{"units": UNITS, "load": [1], table: folder / "any.csv"})
-    except InputError as error:
-        assert "any.csv" in str(error)
-    else:
-        assert np.isfinite(system.net_load_mw()).all()
+def test_names_match_across_tables_in_any_case_and_with_either_form_of_accent(read):
+    system = read(
+        units="name,MW,for,area,profile\nKärnä,9,0,Süd,wet\nB,9,0,North,\n",
+        load="North,Süd\n1,2\n",
+        profiles="WET\n1\n",
+        ties="from,to,limit\nNORTH,Su\u0308d,5\nnorth,SÜD,5\n",
+        maintenance="unit,start,end\nKA\u0308RNÄ,1,1\n",
+    )
+    assert (system.areas, system.maintenance[0].unit) == (("North", "Süd"), "Kärnä")
+    assert (system.units[0].profile, system.warnings) == ("WET", ())

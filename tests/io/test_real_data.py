@@ -30,6 +30,8 @@ def test_source_data_is_a_case_in_three_forms():
     assert (areas.areas, limits) == (("1", "2", "3"), [100, 175, 500, 500, 500, 500])
     assert (len(network.buses), len(network.branches)) == (73, 120)
     assert (network.branches[0].outage_rate_per_yr, network.branches[0].x_pu) == (0.24, 0.014)
+    transformer = next(branch for branch in network.branches if branch.name == "A7")
+    assert transformer.x_pu == pytest.approx(0.084 * 1.015)
     # Every name begins with its bus, and every bus with its area.
     assert all(one.area == one.name[0] for one in areas.units + areas.supply)
     assert all(one.bus == one.name[:3] for one in network.units + network.supply)

@@ -30,6 +30,9 @@ ROWS = PLAIN.partition("\n")[2]
         "Fleet of 2030,,,\nunits\n\n" + PLAIN + "\nTotal,1250.5,,\nSource: the operator\n",
         PLAIN + "Total thermal,1250.5,,\n",
         PLAIN + ",1250.5,,\n",
+        PLAIN + "Suma,1250.5,0.09,\n",
+        "```csv\n" + PLAIN + "```\n",
+        PLAIN.replace("1200.5", "".join(chr(ord(sign) + 0xFEE0) for sign in "1200.5")),
         "GEN UID,PMax MW,EFORd,MTTR Hr\n" + ROWS,
         "Unit,Unit Capacity (MW),Forced Outage Rate,Repair time (hours)\n" + ROWS,
         "NAME,Max Cap,FOR (%),MTTR (days),Fuel\nÅ,1200.5,7,2,gas\nB,50,2,1,oil\n",
@@ -72,6 +75,7 @@ def test_one_fleet_however_it_is_written(read, content):
         ("name;capacity_mw;for\nA;1.200;0\n", 'set decimal = "." or ","'),
         ("name,capacity_mw,for\nA,1,5,0,1\n", "row 2: 5 cells under 3"),
         ('name,capacity_mw,for\n"A,1,0\nB,1,0\nC",1,0\n', "is not closed"),
+        ("name,capacity_mw,for\nA,1,0\nPage 2,tbd,tbd\n", "'tbd' is not a number"),
         ("name,capacity_mw,for\n", "no rows"),
         ("", "units.csv is empty"),
         (b"PK\x03\x04 broken", "cannot be opened as a workbook"),
@@ -143,6 +147,7 @@ def test_other_tables_are_refused_with_their_place(refusal, tables, expected):
         ("2030-01-02 05:00,2030-01-02 07:00", (30, 32)),
         ("02/01/2030,13/01/2030", (25, 312)),
         ("3,4", (3, 4)),
+        ("47485,47486", (25, 72)),
         ("3,4\nA,2030-01-09,2030-01-09", (3, 4)),
     ],
 )
@@ -186,3 +191,18 @@ def test_a_status_column_is_mentioned_unless_it_filters(read):
 
 def test_an_unknown_column_of_a_small_table_is_mentioned(read):
     assert "'eff' is not used" in read(storage="power_mw,energy_mwh,eff\n1,4,0.8\n").warnings[0]
+
+
+@pytest.mark.parametrize(("period", "steps"), [("week", (169, 400)), ("day", (25, 72))])
+def test_maintenance_by_week_or_day(read, refusal, period, steps):
+    load, header = "load\n" + "5\n" * 400, f"unit,start {period},end {period}\n"
+    (row,) = read(load=load, maintenance=header + "A,2,3\n").maintenance
+    assert (row.start, row.end) == steps
+    assert f"has {period}s 1 to" in refusal(load=load, maintenance=header + "A,2,30\n")
+
+
+def test_a_mapped_header_keeps_its_unit(read, refusal):
+    toml = "tables.units.columns.failure_rate_per_yr = 'Trips*'"
+    (unit,) = read(toml, units="MW,# of units,Trips/month,mttr\n9,4,1,10\n").units
+    assert (unit.count, unit.forced_outage_rate) == (4, pytest.approx(10 / 740))
+    assert "must be per hour" in refusal(toml, units="MW,Trips per 1000 h,mttr\n9,1,10\n")

@@ -32,6 +32,8 @@ DATED = {
     "offset": stamped("%Y-%m-%dT%H:%M:%S.000+02:00"),
     "day first": stamped("%d/%m/%Y %H:%M"),
     "month first": stamped("%m/%d/%y %I:%M %p"),
+    "zone name": stamped("%Y-%m-%d %H:%M EST"),
+    "no colon": table("Date,Hour,Load", lambda t, mw: f"{t:%F},{t.hour + 1}00,{mw}"),
     "dots": stamped("%d.%m.%Y %H:%M"),
     "month name": stamped("%a %d-%b-%Y %H:%M"),
     "compact": stamped("%Y%m%d%H"),
@@ -63,6 +65,7 @@ UNDATED = {
     "decimal commas": table("load", lambda t, mw: f"{mw}".replace(".", ",")),
     "thousands": table("load", lambda t, mw: f"{mw:,}"),
     "kW": table("Load (kW)", lambda t, mw: f"{mw * 1000}"),
+    "kW joined": table("LoadkW", lambda t, mw: f"{mw * 1000}"),
     "GW in a row of units": table("load\nGW", lambda t, mw: f"{mw / 1000}"),
     "counter": table("hour,load", lambda t, mw: f"{HOURS.index(t) + 1},{mw}"),
     "unnamed counter": table(",x", lambda t, mw: f"{HOURS.index(t)},{mw}"),
@@ -97,7 +100,8 @@ def test_short_steps(read, minutes):
     periods = table(
         "date,period,MW", lambda t, mw: f"{t:%F},{times.index(t) % per_day + 1},1", times
     )
-    for content in (periods, table("time,load", lambda t, mw: f"{t},1", times)):
+    undated = periods.replace("date", "day").replace("2024-04-0", "")
+    for content in (periods, undated, table("time,load", lambda t, mw: f"{t},1", times)):
         assert read(load=content).energy_demanded_mwh() == pytest.approx(48)
     in_mwh = table("time,Load (MWh)", lambda t, mw: f"{t},1", times)
     assert read(load=in_mwh).peak_mw == pytest.approx(60 / minutes)
@@ -137,6 +141,11 @@ def test_one_missing_hour_in_a_year_is_not_a_clock_change(refusal):
         ("load\n\n2\n3\n4\nNaN\n", "row 6, column 'load': the cell is empty"),
         ("North\nn/a\n2\n3\n", "row 2, column 'North': the cell is empty"),
         ("hour,load\n1,5\n2,5\n4,5\n", "row 4, column 'hour'"),
+        ("North\n#REF!\n2\n3\n", "row 2, column 'North'"),
+        ("day,hour,load\n1,1,5\n1,2,5\n3,1,5\n3,2,5\n", "row 4, column 'day'"),
+        ("area,hour,load\nN,1,5\nN,2,5\nS,1,6\nS,2,6\n", "the rows belong to 2 series"),
+        ("Wann,load\n1. Mai 00:00,5\n1. Mai 00:15,5\n", "column 'Wann'"),
+        ("Load ('000 MW)\n1.5\n", "a multiple in the header"),
         ("hour\n1\n2\n3\n", "no column of values"),
         ("load\n1\n1e12\n", "limit of 10,000,000 MW"),
         ('load\n1\n""\n', "row 3, column 'load': the cell is empty"),

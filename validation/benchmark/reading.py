@@ -1,4 +1,4 @@
-"""How long forty years of synthetic hourly load, and a large fleet, take to read."""
+"""How long decades of synthetic hourly load, and a large fleet, take to read."""
 
 import tempfile
 from collections.abc import Iterator
@@ -21,6 +21,10 @@ def _seconds_to_read(folder: str) -> float:
     return best_time(lambda: convrel.read_case(folder), repeats=2)
 
 
+def _seconds_to_assess(folder: str) -> float:
+    return best_time(lambda: convrel.assess(convrel.read_case(folder)), repeats=1)
+
+
 def _measure(name: str, folder: str) -> Measure:
     seconds, peak_mb = in_new_process(_seconds_to_read, folder)
     return Measure(name, seconds, "s", at_most=5, detail=f"{peak_mb:.0f} MB at the peak")
@@ -38,3 +42,10 @@ def rows() -> Iterator[Measure]:
         units.to_csv(Path(folder, "units.csv"), index=False)
         load[:8760].to_csv(Path(folder, "load.csv"), index=False)
         yield _measure("Read 50,000 units and one year", folder)
+        hours = pd.date_range("1930-01-01", "2029-12-31 23:00", freq="h")
+        mean_mw = 0.95 * units["capacity_mw"].sum()
+        values = (mean_mw * random.uniform(0.6, 0.997, len(hours))).round(1)
+        pd.DataFrame({"time": hours, "load": values}).to_csv(Path(folder, "load.csv"), index=False)
+        seconds, peak_mb = in_new_process(_seconds_to_assess, folder)
+        name = "Read and assess 50,000 units and 100 years of hours"
+        yield Measure(name, seconds, "s", detail=f"{peak_mb:.0f} MB at the peak")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from convrel.io.components import build_components
 from convrel.io.doubts import doubts
@@ -59,34 +60,21 @@ def assemble(plan: Plan, reading: Reading) -> System:
         for table in SERIES_TABLES
     }
     settle_names(records, names, unread, reading)
-    # Each check runs if the tables that it compares could be read, so that one pass shows all.
+    timed = {}
     if "load" not in unread:
         with reading.collecting():
-            timeline = _timeline(plan, files, reading)
-            with reading.collecting():
-                maintenance = build_maintenance(records["maintenance"], timeline, reading)
-            sets = None
-            if not unread & {"scenarios", *SERIES_TABLES}:
-                with reading.collecting():
-                    sets = scenario_sets(records["scenarios"], files, timeline.steps, reading)
-            if not unread & _PLACING:
-                areas, series = place_series(records, _series(files, timeline, sets), reading)
+            timed = _timed_tables(plan, records, files, unread, reading)
     components = build_components(records, reading)
     reading.stop_on_problems()
-    assert sets is not None
     try:
         system = System(
             name=plan.name,
             description=plan.description,
-            timeline=timeline,
-            scenarios=tuple(sets.combined()),
-            areas=tuple(areas),
-            maintenance=tuple(maintenance),
             load_uncertainty=plan.load_uncertainty,
             currency=plan.currency,
             stepwise=plan.stepwise,
             rating=plan.rating,
-            **{table: tuple(rows) for table, rows in (components | series).items()},
+            **(components | timed),
         )
     except InputError as error:
         raise _located(error, records) from error
@@ -142,6 +130,24 @@ def _read_series(
     return files
 
 
+def _timed_tables(
+    plan: Plan, records: Records, files: list[SeriesTable], unread: set[str], reading: Reading
+) -> dict[str, Any]:
+    """The timeline and all that hangs on it. Each part is checked if its tables could be read."""
+    timeline, sets = _timeline(plan, files, reading), None
+    tables: dict[str, Any] = {"timeline": timeline}
+    with reading.collecting():
+        tables["maintenance"] = build_maintenance(records["maintenance"], timeline, reading)
+    if not unread & {"scenarios", *SERIES_TABLES}:
+        with reading.collecting():
+            sets = scenario_sets(records["scenarios"], files, timeline.steps, reading)
+            tables["scenarios"] = sets.combined()
+    if not unread & _PLACING:
+        tables["areas"], series = place_series(records, _series(files, timeline, sets), reading)
+        tables |= series
+    return tables
+
+
 def _timeline(plan: Plan, files: list[SeriesTable], reading: Reading) -> Timeline:
     """The steps of the load, which every other series must share."""
     load = next(file for file in files if file.table.source.table == "load")
@@ -173,7 +179,10 @@ def _timeline(plan: Plan, files: list[SeriesTable], reading: Reading) -> Timelin
                     f"{start:%Y-%m-%d %H:%M}. To pair the rows by position, {advice}",
                     0,
                 )
-    return Timeline(steps=steps, step_h=step_h, start=start)
+    try:
+        return Timeline(steps=steps, step_h=step_h, start=start)
+    except InputError as error:
+        raise load.table.error(str(error)) from error
 
 
 def _same_start(one: datetime, other: datetime, any_year: bool) -> bool:

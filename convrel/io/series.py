@@ -84,9 +84,9 @@ def read_series(source: Source, reading: Reading) -> SeriesTable:
 def _value_columns(table: Table, roles: Roles, reading: Reading) -> list[int]:
     taken = {*roles.values(), *map(table.find_one, table.source.where)}
     columns = [column for column in table.usable() if column not in taken]
+    _refuse_stacked_series(table, columns)
     if any(name not in roles for name in table.source.columns):
         return columns
-    _refuse_stacked_series(table, columns)
     extra = [column for column in columns if not _holds_values(table, column)]
     if len(extra) < len(columns):
         columns = [column for column in columns if column not in extra]
@@ -102,7 +102,8 @@ def _refuse_stacked_series(table: Table, columns: list[int]) -> None:
     """Areas or sources one under another would be read as one long series."""
     for column in columns:
         header = table.headers[column]
-        if len(columns) > 1 and _KEY_COLUMN.fullmatch(key_of(header)):
+        is_chosen = header in table.source.columns.values()
+        if len(columns) > 1 and _KEY_COLUMN.fullmatch(key_of(header)) and not is_chosen:
             keys = set(table.columns[column])
             if 1 < len(keys) <= len(table.rows) / 2 and not any("." in key for key in keys):
                 advice = table.source.advice(f'where."{header}" = "{table.columns[column][0]}"')

@@ -229,3 +229,10 @@ def test_doubtful_load_is_questioned(read):
 def test_time_from_the_start_sets_the_step(read, rows):
     cells = zip(rows.split(), ["load", "5", "6", "7"], strict=True)
     assert read(load="\n".join(map(",".join, cells))).timeline.step_h == 0.5
+
+
+def test_stacked_areas_are_picked_out_with_where(read, refusal):
+    load, section = "zone,MW\nN,5\nN,6\nS,7\nS,8\n", "[[tables.load]]\ncolumns.{0} = 'MW'\n"
+    assert "belong to 2 series" in refusal(section.format("load"), load=load)
+    toml = "".join((section + "where.zone = '{0}'\n").format(zone) for zone in "NS")
+    assert read(toml, load=load).net_load_mw().tolist() == [[12, 14]]

@@ -1,8 +1,7 @@
 """The generating capacity of one node through time, as tables that are built as seldom as can be.
 
-Fixed units make one table. *Stepped* units (maintenance, hydro months) are added to it once for
-each stretch in which none of them changes. *Listed* units (hourly profiles, or capacities off
-the grid) stay out of the tables; see ``atoms``.
+The fixed units of a ``Partition`` make one table. Its stepped units are added to that once for
+each stretch in which none of them changes.
 """
 
 from __future__ import annotations
@@ -13,41 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convrel.analytical.atoms import Varying, joint_count, pool_points
+from convrel.analytical.atoms import Varying
 from convrel.analytical.ladder import Ladder, add_to_ladder, split_largest
+from convrel.analytical.partition import Partition, Stepped, grid_for, partition
 from convrel.convolution.build import (
     APPROXIMATE_METHODS,
     TableOptions,
     build_table,
-    choose_grid,
     fastest_method,
 )
-from convrel.convolution.fleet import Fleet, Grid, common_step_mw, fleet_of, is_on_grid
+from convrel.convolution.fleet import Fleet, Grid, fleet_of
 from convrel.convolution.recursion import add_fleet, leave_one_out, unit_kernels
-from convrel.model.arrays import Floats, Ints
+from convrel.model.arrays import Ints
 from convrel.model.errors import BeyondExactError, InputError
 from convrel.model.system import System
 from convrel.model.units import UnitGroup
 
-# Limits on look-ups (steps times states) and on pooled grid points, at some seconds' work.
-_MOST_LOOKUPS = 1e8
-_MOST_POOLED_POINTS = 5e8
 _MOST_KEPT_ENTRIES = 5_000_000
-_MOST_JOINT_STATES = 1 << 20
-_MOST_STEPPED_CHANGES_A_YEAR = 120
-
-
-class Stepped(NamedTuple):
-    """A group whose factor changes at ``starts``; ``factors`` is (1 or scenarios, stretches)."""
-
-    group: UnitGroup
-    starts: Ints
-    factors: Floats
-
-    def at(self, scenario: int, steps: Ints) -> Floats:
-        """The factor at some steps of one scenario."""
-        stretch = np.searchsorted(self.starts, steps, "right") - 1
-        return np.asarray(self.factors[scenario % len(self.factors), stretch])
 
 
 class Stretch(NamedTuple):
@@ -62,16 +43,6 @@ class Stretch(NamedTuple):
     ladder: Ladder
     changing: Sequence[Stepped]
     others: Ladder
-
-
-class Partition(NamedTuple):
-    """A node's units, sorted by how they are to be treated."""
-
-    fixed: list[UnitGroup]
-    fixed_factors: list[float]
-    stepped: list[Stepped]
-    listed: list[Varying]
-    pooled: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,69 +181,6 @@ def _one_fewer(group: UnitGroup) -> UnitGroup:
 
 def _some(groups: Sequence[UnitGroup], factors: Sequence[float], chosen: Sequence[int]) -> Fleet:
     return fleet_of([groups[index] for index in chosen], [factors[index] for index in chosen])
-
-
-def partition(system: System) -> Partition:
-    """Sort the units so that the result is exact wherever the work allows."""
-    fixed, factors, stepped, listed = [], [], [], []
-    most_changes = _MOST_STEPPED_CHANGES_A_YEAR * system.timeline.years
-    for group in system.unit_groups:
-        factor = system.capacity_factor(group) if group.maintenance or group.unit.profile else None
-        if factor is None or factor.min() == factor.max():
-            fixed.append(group)
-            factors.append(1.0 if factor is None else float(factor[0, 0]))
-            continue
-        starts = np.flatnonzero(np.diff(factor, prepend=-1.0).any(axis=0))
-        if group.unit.profile is None or len(starts) <= most_changes:
-            stepped.append(Stepped(group, starts, factor[:, starts]))
-        else:
-            listed.append(Varying(group, factor))
-    if not stepped and not listed:
-        return Partition(fixed, factors, stepped, listed, False)
-    cells = system.timeline.steps * len(system.scenarios) * len(system.load_levels[0])
-    most_states = min(_MOST_LOOKUPS / cells, _MOST_JOINT_STATES)
-    step_mw = min(common_step_mw(fleet_of(fixed, factors).outage_mw) or 1.0, 1.0)
-    fine = [
-        one
-        for one in stepped
-        if one.group.unit.profile and not is_on_grid(_all_levels([one]).outage_mw, step_mw)
-    ]
-    steps = np.arange(system.timeline.steps)
-    if len(fine) <= 20:
-        moved = [
-            Varying(one.group, one.factors[:, np.searchsorted(one.starts, steps, "right") - 1])
-            for one in fine
-        ]
-        if joint_count([one.states for one in listed + moved]) <= most_states:
-            stepped = [one for one in stepped if not any(one is other for other in fine)]
-            return Partition(fixed, factors, stepped, listed + moved, False)
-    pooled = joint_count([one.states for one in listed]) > most_states
-    if pooled and cells * len(listed) * pool_points(len(listed)) > _MOST_POOLED_POINTS:
-        raise BeyondExactError(
-            f"{len(listed)} groups of units both fail and change capacity from step to step, "
-            "which is too many to convolve at every step"
-        )
-    return Partition(fixed, factors, stepped, listed, pooled)
-
-
-def _all_levels(stepped: Sequence[Stepped]) -> Fleet:
-    pairs = [(one.group, factor) for one in stepped for factor in np.unique(one.factors).tolist()]
-    return fleet_of([group for group, _ in pairs], [factor for _, factor in pairs])
-
-
-def grid_for(parts: Partition, fleet: Fleet, step_mw: float | None) -> Grid:
-    """The grid that suits the fixed units and every level of the stepped ones."""
-    if not parts.stepped:
-        return choose_grid([fleet], fleet.span_mw(), step_mw)
-    highest = fleet_of(
-        parts.fixed + [one.group for one in parts.stepped],
-        parts.fixed_factors + [float(one.factors.max()) for one in parts.stepped],
-    )
-    changes = sum(one.factors.size for one in parts.stepped)
-    thrift = min(max(1.0, changes / 50), 20.0)
-    return choose_grid(
-        [fleet, _all_levels(parts.stepped)], highest.span_mw(), step_mw, thrift=thrift
-    )
 
 
 def capacity_of(

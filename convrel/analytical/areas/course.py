@@ -17,8 +17,9 @@ import numpy as np
 from convrel.analytical.areas.assistance import entry_probability, risk, state_count
 from convrel.analytical.areas.groups import Group
 from convrel.analytical.atoms import GroupStates, Varying, group_states, joint_count, listed_atoms
-from convrel.analytical.capacity import Capacity, Stepped, Stretch
+from convrel.analytical.capacity import Capacity, Stretch
 from convrel.analytical.gamma import Demand, Gamma, evaluate
+from convrel.analytical.partition import Stepped
 from convrel.convolution.table import OutageTable
 from convrel.model.arrays import Floats, Ints
 

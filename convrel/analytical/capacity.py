@@ -23,6 +23,7 @@ from convrel.convolution.build import (
 )
 from convrel.convolution.fleet import Fleet, Grid, fleet_of
 from convrel.convolution.recursion import add_fleet, leave_one_out, unit_kernels
+from convrel.convolution.table import OutageTable
 from convrel.model.arrays import Ints
 from convrel.model.errors import BeyondExactError, InputError
 from convrel.model.system import System
@@ -63,6 +64,13 @@ class Capacity:
     def is_rounded(self) -> bool:
         """Whether any capacity was moved to a grid."""
         return self.grid.rounding is not None or self.parts.pooled
+
+    @property
+    def only_table(self) -> OutageTable | None:
+        """The table of all the units, or None if capacity changes or the largest is tracked."""
+        if self.parts.stepped or self.parts.listed or self.by_largest:
+            return None
+        return self._truncated(self.base)[0.0]
 
     def stretches(self, scenarios: int, steps: int) -> Iterator[Stretch]:
         """Every stretch of every scenario; scenarios with the same stepped units share them."""

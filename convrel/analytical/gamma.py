@@ -59,9 +59,8 @@ class Gamma:
 def evaluate(capacity: Capacity, demand: Demand) -> Gamma:
     """Γ for every scenario and step."""
     load, parts = demand.net_load_mw, capacity.parts
-    stretches = capacity.stretches(*load.shape)
-    if not (parts.stepped or parts.listed or demand.well_being):
-        short, shortfall = next(stretches).ladder[0.0].risk(load)
+    if not demand.well_being and (table := capacity.only_table):
+        short, shortfall = table.risk(load)
         return Gamma(short, shortfall, None, _rises(short.real)[None])
     gamma = Gamma(
         np.zeros(load.shape, np.complex128),
@@ -70,7 +69,7 @@ def evaluate(capacity: Capacity, demand: Demand) -> Gamma:
         np.zeros((3 if demand.well_being else 1, *load.shape)),
     )
     not_joint = np.full(load.shape, parts.pooled)
-    for stretch in stretches:
+    for stretch in capacity.stretches(*load.shape):
         for scenario in stretch.scenarios:
             for steps in _chunks(capacity, stretch, load.shape[1]):
                 _fill(gamma, capacity, demand, stretch.ladder, scenario, steps)

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from convrel.analytical.capacity import Capacity
 from convrel.analytical.gamma import Demand, evaluate
-from convrel.analytical.totals import Totals
+from convrel.analytical.one_table import one_table
+from convrel.analytical.totals import Sums, Totals
 from convrel.model.system import System
 
 
@@ -17,26 +16,32 @@ class RiskCurve:
         self.system = system
         self.capacity = replace(capacity, kept=capacity.stretches_to_keep(system))
         self._series = [system.total_mw(one) for one in (system.load, system.supply, system.demand)]
-        self._weights = system.scenario_weights
+        self._one_table = one_table(system, capacity)
 
-    def totals(
+    def sums(
         self,
         *,
         load_scale: float = 1.0,
         supply_scale: float = 1.0,
         demand_scale: float = 1.0,
         added_mw: float = 0.0,
-    ) -> Totals:
-        """What each step adds to each index. Forecast uncertainty does not scale ``added_mw``."""
+    ) -> Sums:
+        """The indices over all steps. Forecast uncertainty does not scale ``added_mw``."""
         load, supply, demand = self._series
         rest = demand * demand_scale - supply * supply_scale + added_mw
+        loads = (
+            (load * (factor * load_scale) + rest, self.system.scenario_weights * share)
+            for factor, share in zip(*self.system.load_levels, strict=True)
+        )
+        if self._one_table:
+            return self._one_table.sums(loads)
         totals = Totals()
-        for factor, share in zip(*self.system.load_levels, strict=True):
-            gamma = evaluate(self.capacity, Demand(load * (factor * load_scale) + rest))
-            totals.add_gamma(gamma, self.system.timeline, self._weights * share)
-        return totals
+        for load_mw, weights in loads:
+            gamma = evaluate(self.capacity, Demand(load_mw))
+            totals.add_gamma(gamma, self.system.timeline, weights)
+        return totals.sums()
 
     def risk(self, metric: str, *, load_scale: float = 1.0, added_mw: float = 0.0) -> float:
         """One index per year."""
-        steps = self.totals(load_scale=load_scale, added_mw=added_mw).steps[metric]
-        return float(np.sum(steps)) / self.system.timeline.years
+        sums = self.sums(load_scale=load_scale, added_mw=added_mw)
+        return sums.values[metric] / self.system.timeline.years

@@ -17,11 +17,11 @@ _DRAWS_AT_ONCE = 2_000_000
 def yearly_chances(system: System, capacity: Capacity) -> Iterator[tuple[float, Floats]]:
     """For each year of each scenario and load level: its probability, and its LOLP by step."""
     edges = system.timeline.edges("year").tolist()
-    for factor, share in zip(*system.load_levels, strict=True):
-        lolp = evaluate(capacity, Demand(system.net_load_mw(load_factor=factor))).short.real
-        for weight, row in zip(system.scenario_weights, lolp.clip(0, 1), strict=True):
+    for load_mw, weights in system.net_loads_mw():
+        lolp = evaluate(capacity, Demand(load_mw)).short.real
+        for weight, row in zip(weights, lolp.clip(0, 1), strict=True):
             for first, stop in pairwise(edges):
-                yield float(weight * share) / (len(edges) - 1), row[first:stop]
+                yield float(weight) / (len(edges) - 1), row[first:stop]
 
 
 def steps_lost_exactly(lolp: Floats) -> Floats:

@@ -47,9 +47,8 @@ def _reaches_capacity(unit: Unit) -> bool:
 
 def _loads(system: System) -> Iterator[tuple[Floats, Floats]]:
     """Net load at each level of the forecast, and the hours a year that each step stands for."""
-    hours = system.scenario_weights * system.timeline.step_h / system.timeline.years
-    for factor, share in zip(*system.load_levels, strict=True):
-        yield system.net_load_mw(load_factor=factor), hours * share
+    for load_mw, weights in system.net_loads_mw():
+        yield load_mw, weights * (system.timeline.step_h / system.timeline.years)
 
 
 def _risk_by_outage(system: System, table: OutageTable, length: int) -> Floats:

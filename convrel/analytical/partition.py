@@ -99,13 +99,12 @@ def _all_levels(stepped: Sequence[Stepped]) -> Fleet:
 def grid_for(parts: Partition, fleet: Fleet, step_mw: float | None) -> Grid:
     """The grid that suits the fixed units and every level of the stepped ones."""
     if not parts.stepped:
-        return choose_grid([fleet], fleet.span_mw(), step_mw)
+        return choose_grid(fleet, step_mw)
     highest = fleet_of(
         parts.fixed + [one.group for one in parts.stepped],
         parts.fixed_factors + [float(one.factors.max()) for one in parts.stepped],
     )
     changes = sum(one.factors.size for one in parts.stepped)
     thrift = min(max(1.0, changes / 50), 20.0)
-    return choose_grid(
-        [fleet, _all_levels(parts.stepped)], highest.span_mw(), step_mw, thrift=thrift
-    )
+    outage_mw = np.append(fleet.outage_mw, _all_levels(parts.stepped).outage_mw)
+    return choose_grid(highest, step_mw, outage_mw=outage_mw, thrift=thrift)

@@ -1,6 +1,7 @@
 """Γ averaged over scenarios and load levels: what each step adds to each index."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,14 @@ from convrel.model.timeline import Timeline
 from convrel.model.well_being import Criterion
 
 # A sum of probabilities this close to 1 is 1, and what is left of its frequency is round-off.
-_CERTAIN = 1 - 1e-13
+CERTAIN = 1 - 1e-13
+
+
+class Sums(NamedTuple):
+    """Expected hours, MWh and entries over all steps, keyed by index."""
+
+    values: dict[str, float]
+    frequencies_are_bounds: bool = False
 
 
 @dataclass
@@ -22,6 +30,11 @@ class Totals:
 
     steps: dict[str, Floats] = field(default_factory=dict)
     frequencies_are_bounds: bool = False
+
+    def sums(self) -> Sums:
+        """The totals of all steps together."""
+        values = {key: float(steps.sum()) for key, steps in self.steps.items()}
+        return Sums(values, self.frequencies_are_bounds)
 
     def add(self, key: str, values: Floats, weights: Floats) -> None:
         """Add the weighted sum of the rows of ``values``."""
@@ -45,32 +58,31 @@ class Totals:
             self.add("marginal_frequency", left + entered + gamma.entries[2], weights)
         self.frequencies_are_bounds |= gamma.entries_are_bounds
 
+    def add_node(
+        self,
+        system: System,
+        capacity: Capacity,
+        criterion: Criterion | None,
+        probability: float = 1.0,
+    ) -> None:
+        """Add the risk of a single node, which holds with some probability."""
+        for factor, share in zip(*system.load_levels, strict=True):
+            weights = system.scenario_weights * (share * probability)
+            load = system.net_load_mw(load_factor=factor)
+            reserve = criterion.reserve_mw(system, load_factor=factor) if criterion else None
+            gamma = evaluate(capacity, Demand(load, criterion is not None, reserve))
+            self.add_gamma(gamma, system.timeline, weights)
+            if reserve is not None:
+                leaps = leaps_per_h(capacity, load, reserve)
+                self.add("marginal_frequency", leaps, -system.timeline.step_h * weights)
+                marginal = self.steps["marginal_frequency"]
+                marginal[(marginal < 0) | (self.steps["marginal_hours"] == 0)] = 0
+
 
 def _split(duals: Duals, step_h: float) -> tuple[Floats, Floats]:
     """The probability, and the expected entries within the step."""
     probability, entries = duals.real.copy(), duals.imag * (step_h / EPSILON)
-    if probability.max() > _CERTAIN:
-        certain = probability > _CERTAIN
+    if probability.max() > CERTAIN:
+        certain = probability > CERTAIN
         probability[certain], entries[certain] = 1, 0
     return probability, np.maximum(entries, 0, out=entries)
-
-
-def add_node(
-    totals: Totals,
-    system: System,
-    capacity: Capacity,
-    criterion: Criterion | None,
-    probability: float = 1.0,
-) -> None:
-    """Add the risk of a single node, which holds with some probability."""
-    for factor, share in zip(*system.load_levels, strict=True):
-        weights = system.scenario_weights * (share * probability)
-        load = system.net_load_mw(load_factor=factor)
-        reserve = criterion.reserve_mw(system, load_factor=factor) if criterion else None
-        gamma = evaluate(capacity, Demand(load, criterion is not None, reserve))
-        totals.add_gamma(gamma, system.timeline, weights)
-        if reserve is not None:
-            leaps = leaps_per_h(capacity, load, reserve)
-            totals.add("marginal_frequency", leaps, -system.timeline.step_h * weights)
-            marginal = totals.steps["marginal_frequency"]
-            marginal[(marginal < 0) | (totals.steps["marginal_hours"] == 0)] = 0

@@ -1,15 +1,14 @@
 """The choice of grid and of method for an outage table."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from convrel.convolution.fft import table_by_fft
 from convrel.convolution.fleet import Fleet, Grid, common_step_mw, is_on_grid, round_step_mw
 from convrel.convolution.gram_charlier import table_by_cumulants
 from convrel.convolution.recursion import add_fleet
+from convrel.convolution.short import short_table
 from convrel.convolution.table import OutageTable
+from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_choice, check_range
 from convrel.model.limits import MAX_MW, MAX_TABLE_POINTS
 
@@ -41,21 +40,23 @@ class TableOptions:
 
 
 def choose_grid(
-    fleets: Sequence[Fleet], span_mw: float, step_mw: float | None, *, thrift: float = 1.0
+    fleet: Fleet, step_mw: float | None, *, outage_mw: Floats | None = None, thrift: float = 1.0
 ) -> Grid:
     """The user's step, or else the coarsest exact one, unless that makes the table too long.
 
+    ``outage_mw`` are the outages that the grid should hold, where they are not the fleet's own.
     ``thrift`` divides the length allowed, for work that needs many tables or pairs of entries.
     """
-    outage_mw = np.concatenate([fleet.outage_mw for fleet in fleets])
+    if outage_mw is None:
+        outage_mw = fleet.outage_mw
     if step_mw is None:
-        exact = common_step_mw(outage_mw)
-        if exact is not None and span_mw / exact <= _MOST_EXACT_POINTS / thrift:
+        exact, most = common_step_mw(outage_mw), _MOST_EXACT_POINTS / thrift
+        if exact and (fleet.total_mw <= most * exact or fleet.span_mw() <= most * exact):
             return Grid(exact)
-        step_mw = round_step_mw(span_mw / min(_ROUNDED_POINTS, _MOST_EXACT_POINTS / thrift))
-    elif span_mw / step_mw > MAX_TABLE_POINTS:
+        step_mw = round_step_mw(fleet.span_mw() / min(_ROUNDED_POINTS, most))
+    elif (points := fleet.span_mw() / step_mw) > MAX_TABLE_POINTS:
         raise InputError(
-            f"step_mw of {step_mw:g} needs a table of about {span_mw / step_mw:,.0f} points, and "
+            f"step_mw of {step_mw:g} needs a table of about {points:,.0f} points, and "
             f"the limit is {MAX_TABLE_POINTS:,}; use a larger step"
         )
     return Grid(float(step_mw), None if is_on_grid(outage_mw, step_mw) else "split")
@@ -76,7 +77,7 @@ def fastest_method(fleet: Fleet, grid: Grid) -> str:
 def build_table(fleet: Fleet, grid: Grid, method: str, *, every_state: bool = False) -> OutageTable:
     """The outage table of a fleet by one of ``METHODS``."""
     if method == "recursive":
-        return add_fleet(OutageTable.empty(grid.step_mw), fleet, grid)
+        return short_table(fleet, grid) or add_fleet(OutageTable.empty(grid.step_mw), fleet, grid)
     if method == "fft":
         return table_by_fft(fleet, grid, every_state=every_state)
     return table_by_cumulants(fleet, grid.step_mw, edgeworth=method == "edgeworth")

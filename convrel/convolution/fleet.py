@@ -32,7 +32,7 @@ class Fleet(NamedTuple):
     @property
     def total_mw(self) -> float:
         """The capacity with every unit in its best state."""
-        return float(self.sizes @ self.top_mw)
+        return float(self.sizes.dot(self.top_mw))
 
     def span_mw(self) -> float:
         """A rough width of the range of outages that are not negligible."""
@@ -115,6 +115,9 @@ def is_on_grid(outage_mw: Floats, step_mw: float) -> bool:
 
 def common_step_mw(outage_mw: Floats) -> float | None:
     """The coarsest step that holds every outage exactly, if six decimals are enough."""
+    whole = outage_mw.astype(np.int64)
+    if not np.count_nonzero(outage_mw != whole):
+        return float(np.gcd.reduce(whole) or 1)
     for decimals in range(_MOST_DECIMALS + 1):
         if is_on_grid(outage_mw, 10.0**-decimals):
             whole = np.rint(outage_mw * 10**decimals).astype(np.int64)

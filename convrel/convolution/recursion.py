@@ -11,11 +11,9 @@ import numpy as np
 
 from convrel.convolution.duals import Duals
 from convrel.convolution.fleet import Fleet, Grid
-from convrel.convolution.table import NEGLIGIBLE, OutageTable
+from convrel.convolution.table import LONGEST_UNTRIMMED, NEGLIGIBLE, OutageTable
 
 _LARGEST_DIRECT_BINOMIAL = 60
-# Shorter tables are kept whole, down to the state with every unit out.
-_TRIM_LONGER_THAN = 8192
 
 
 class Kernel(NamedTuple):
@@ -73,7 +71,7 @@ def add_kernels(
         weights = _convolve(weights, kernel, lowest)
         if stop is not None:
             weights = weights[: max(stop - first, 1)]
-        if len(weights) > _TRIM_LONGER_THAN and min(weights[0].real, weights[-1].real) < NEGLIGIBLE:
+        if len(weights) > LONGEST_UNTRIMMED and min(weights[0].real, weights[-1].real) < NEGLIGIBLE:
             shorter = OutageTable(top_mw, table.step_mw, first, weights).trimmed()
             first, weights = shorter.first, shorter.weights
     return OutageTable(top_mw, table.step_mw, first, weights)

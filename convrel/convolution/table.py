@@ -14,6 +14,8 @@ from convrel.model.limits import LOSS_TOLERANCE_MW
 
 # States rarer than this are dropped from the ends of long tables.
 NEGLIGIBLE = 1e-32
+# Shorter tables are kept whole, down to the state with every unit out.
+LONGEST_UNTRIMMED = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +43,29 @@ class OutageTable:
     @property
     def available_mw(self) -> Floats:
         """The capacity of each entry."""
-        return self.highest_mw - self.step_mw * np.arange(len(self.weights), dtype=np.float64)
+        return self.levels_mw(len(self.weights))
+
+    def levels_mw(self, count: int) -> Floats:
+        """The capacity of the first ``count`` entries, which may run past the last."""
+        levels = np.arange(count, dtype=np.float64)
+        if self.step_mw != 1:
+            levels *= self.step_mw
+        return np.subtract(self.highest_mw, levels, out=levels)
 
     @cached_property
     def tail(self) -> Duals:
         """The cumulative weight of entry k and all worse ones, with a closing 0."""
         tail = np.zeros(len(self.weights) + 1, np.complex128)
-        self.weights[::-1].cumsum(out=tail[-2::-1])
+        np.add.accumulate(self.weights[::-1], out=tail[-2::-1])
         return tail
 
     @cached_property
     def tail_depth_mw(self) -> Floats:
         """The expected amount by which capacity is below that of entry k."""
         depth = np.zeros(len(self.tail))
-        self.tail.real[:0:-1].cumsum(out=depth[-2::-1])
-        depth *= self.step_mw
+        np.add.accumulate(self.tail.real[:0:-1], out=depth[-2::-1])
+        if self.step_mw != 1:
+            depth *= self.step_mw
         return depth
 
     def first_short(self, load_mw: Floats) -> Ints:
@@ -63,7 +73,7 @@ class OutageTable:
         position = (self.highest_mw + LOSS_TOLERANCE_MW + self.step_mw) - load_mw
         if self.step_mw != 1:
             position /= self.step_mw
-        return position.clip(0, len(self.weights), out=position).astype(np.int64)
+        return position.clip(0.0, float(len(self.weights)), out=position).astype(np.int64)
 
     def below(self, load_mw: Floats) -> Duals:
         """The probability of being short of each load, and the frequency of becoming so."""
@@ -72,12 +82,12 @@ class OutageTable:
     def risk(self, load_mw: Floats) -> tuple[Duals, Floats]:
         """As ``below``, and also the expected shortfall in MW."""
         entry = self.first_short(load_mw)
-        short = self.tail.take(entry)
+        short = self.tail.take(entry, mode="clip")
         shortfall: Floats = np.multiply(entry, self.step_mw)
         shortfall += load_mw
         shortfall -= self.highest_mw
         shortfall *= short.real
-        shortfall += self.tail_depth_mw.take(entry)
+        shortfall += self.tail_depth_mw.take(entry, mode="clip")
         return short, shortfall
 
     def trimmed(self, least: float = NEGLIGIBLE) -> OutageTable:

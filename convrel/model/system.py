@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -92,11 +92,13 @@ class System:
         """The highest total load in any scenario, before supply, demand and uncertainty."""
         return float(self.total_mw(self.load).max())
 
-    @property
+    @cached_property
     def scenario_weights(self) -> Floats:
         """The probability of each scenario."""
-        weights = np.array([scenario.probability for scenario in self.scenarios])
-        return weights / float(weights.sum())
+        weights = np.array([scenario.probability for scenario in self.scenarios], np.float64)
+        weights /= weights.sum()
+        weights.flags.writeable = False
+        return weights
 
     @property
     def load_levels(self) -> tuple[Floats, Floats]:
@@ -155,6 +157,20 @@ class System:
             net += self.total_mw(self.demand, area)
         return net
 
+    def net_loads_mw(self) -> Iterator[tuple[Floats, Floats]]:
+        """Net load at each level of the forecast, with the probability of each of its rows.
+
+        The arrays may be read-only.
+        """
+        weights = self.scenario_weights
+        if self.load_uncertainty:
+            for factor, share in zip(*self.load_levels, strict=True):
+                yield self.net_load_mw(load_factor=factor), weights * share
+        elif self.supply or self.demand or [len(s.values) for s in self.load] != [len(weights)]:
+            yield self.net_load_mw(), weights
+        else:
+            yield self.load[0].values, weights
+
     def bus_shares(self, series: Series) -> Floats:
         """The fraction of a series that falls on each bus: all on its own, or by peak load."""
         if series.bus is not None:
@@ -164,8 +180,12 @@ class System:
 
     def energy_demanded_mwh(self, area: str | None = None) -> float:
         """The expected energy of load and demand, per year or for a shorter period."""
-        totals = self.total_mw(self.load + self.demand, area).sum(axis=1)
-        return float(self.scenario_weights @ totals) * self.timeline.step_h / self.timeline.years
+        weights, total = self.scenario_weights, 0.0
+        for one in self.load + self.demand:
+            if area is None or self.area_of(one) == area:
+                sums = np.add.reduce(one.values, 1)
+                total += sums.item() if len(sums) == 1 else float(weights @ sums)
+        return total * self.timeline.step_h / self.timeline.years
 
     @cached_property
     def _bus_areas(self) -> dict[str, str | None]:

@@ -8,7 +8,7 @@ from typing import Any
 Z_95 = 1.959963984540054
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, init=False)
 class Estimate:
     """An index with its unit and its standard error, which is 0 where nothing was sampled.
 
@@ -26,25 +26,36 @@ class Estimate:
     bound: str | None = None
     note: str | None = None
 
-    def __post_init__(self) -> None:
-        if self.value is None:
-            object.__setattr__(self, "std_error", None)
-        elif self.std_error and self.interval is None:
-            reach = Z_95 * self.std_error
-            object.__setattr__(self, "interval", (self.value - reach, self.value + reach))
+    def __init__(
+        self,
+        *,
+        value: float | None,
+        std_error: float | None = 0.0,
+        unit: str = "",
+        interval: tuple[float, float] | None = None,
+        bracket: tuple[float, float] | None = None,
+        bound: str | None = None,
+        note: str | None = None,
+    ) -> None:
+        if value is None:
+            std_error = None
+        elif std_error and interval is None:
+            interval = value - Z_95 * std_error, value + Z_95 * std_error
+        # The __init__ that a frozen dataclass is given takes a tenth of a small assessment.
+        own = self.__dict__
+        own["value"], own["std_error"], own["unit"] = value, std_error, unit
+        own["interval"], own["bracket"] = interval, bracket
+        own["bound"], own["note"] = bound, note
 
     def scaled(self, factor: float, unit: str) -> "Estimate":
         """The same estimate times a factor of 0 or more, in another unit."""
-
-        def pair(ends: tuple[float, float] | None) -> tuple[float, float] | None:
-            return ends and (ends[0] * factor, ends[1] * factor)
-
+        interval, bracket = self.interval, self.bracket
         return Estimate(
             value=self.value and self.value * factor,
             std_error=self.std_error and self.std_error * factor,
             unit=unit,
-            interval=pair(self.interval),
-            bracket=pair(self.bracket),
+            interval=interval and (interval[0] * factor, interval[1] * factor),
+            bracket=bracket and (bracket[0] * factor, bracket[1] * factor),
             bound=self.bound,
             note=self.note,
         )

@@ -1,6 +1,7 @@
 """The indices, defined once: their keys, names and units, and how they follow from each other."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from convrel.model.system import System
@@ -55,8 +56,13 @@ PER_HOUR = {
 
 def unit_of(key: str, system: System) -> str:
     """The unit of an index for this system."""
-    per = "yr" if system.timeline.is_annual else "period"
-    return INDICES[key].unit.format(per=per, currency=system.currency)
+    return _units(system.timeline.is_annual, system.currency)[key]
+
+
+@lru_cache
+def _units(is_annual: bool, currency: str) -> dict[str, str]:
+    per = "yr" if is_annual else "period"
+    return {key: index.unit.format(per=per, currency=currency) for key, index in INDICES.items()}
 
 
 def complete_indices(
@@ -78,8 +84,8 @@ def complete_indices(
         if key not in found and hours in measured and events in measured:
             found[key] = _duration(measured[hours], measured[events]), 1.0
     return {
-        key: found[key][0].scaled(found[key][1], unit_of(key, system))
-        for key in INDICES
+        key: found[key][0].scaled(found[key][1], unit)
+        for key, unit in _units(system.timeline.is_annual, system.currency).items()
         if key in found
     }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,14 +21,21 @@ StepTotals = Mapping[str, Floats]
 """What each step adds to an index (``lole`` hours, ``eens`` MWh, ``lolf`` events and so on)."""
 
 
-def risk_tables(system: System, totals: StepTotals, areas: Mapping[str, StepTotals]) -> Tables:
+_TABLES = {"hourly": None} | {f"by_{period}": period for period in PERIODS}
+
+
+def risk_tables(
+    system: System, totals: StepTotals | Callable[[], StepTotals], areas: Mapping[str, StepTotals]
+) -> Tables:
     """``hourly`` and ``by_hour`` to ``by_year``; for areas, the same with an ``areas_`` prefix.
 
-    ``totals`` may be empty, where only the areas have figures.
+    ``totals`` may be empty, where only the areas have figures. As a function, it is called once,
+    when a table is first asked for.
     """
     timeline = system.timeline
 
-    @cache
+    known: dict[str | None, StepTotals] = dict(areas.items())
+
     def conditions(area: str | None) -> dict[str, Floats]:
         weights = system.scenario_weights
         columns = {"load_mw": weights @ system.total_mw(system.load, area)}
@@ -38,7 +45,9 @@ def risk_tables(system: System, totals: StepTotals, areas: Mapping[str, StepTota
         return columns | {"net_load_mw": weights @ system.net_load_mw(area)}
 
     def build(period: str | None, area: str | None = None) -> pd.DataFrame:
-        own = totals if area is None else areas[area]
+        if area not in known:
+            known[area] = totals() if callable(totals) else totals
+        own = known[area]
         if period is None:
             return _frame(timeline, "step", np.arange(timeline.steps + 1), own, conditions(area))
         return _frame(timeline, period, timeline.edges(period), own, {})
@@ -50,7 +59,7 @@ def risk_tables(system: System, totals: StepTotals, areas: Mapping[str, StepTota
         return pd.concat(frames, names=["area"]).reset_index("area").reset_index(drop=True)
 
     tables: dict[str, Callable[[], pd.DataFrame]] = {}
-    for name, period in [("hourly", None), *((f"by_{period}", period) for period in PERIODS)]:
+    for name, period in _TABLES.items():
         if totals:
             tables[name] = partial(build, period)
         if areas:

@@ -64,10 +64,10 @@ def assess_areas(system: System, options: TableOptions = _DEFAULT_OPTIONS) -> As
 
 def _measured(system: System, totals: Totals, *ends: Totals) -> dict[str, Estimate]:
     """``ends`` are the totals from rounding every outage down and up, where any was rounded."""
-    measured = measured_indices(system, totals)
+    measured = measured_indices(system, totals.sums())
     if measured["lolf"].bound:
         measured["lolf"] = replace(measured["lolf"], note=_BOUND_NOTE)
-    return with_brackets(measured, system, *ends) if ends else measured
+    return with_brackets(measured, system, *(end.sums() for end in ends)) if ends else measured
 
 
 def _bus_indices(system: System, bus: int, runs: list[Totals]) -> dict[str, Estimate]:

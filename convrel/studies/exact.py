@@ -1,12 +1,12 @@
 """Assessment by convolution: the indices, and a plain statement of any approximation."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from convrel.analytical.capacity import Capacity, capacity_of
-from convrel.analytical.totals import Totals, add_node
+from convrel.analytical.one_table import one_table
+from convrel.analytical.totals import Sums, Totals
 from convrel.analytical.wind import WIND_TREATMENTS, with_supply_as_units
 from convrel.convolution.build import APPROXIMATE_METHODS, TableOptions, table_caveats
 from convrel.model.adjust import missing_rates_reason
@@ -39,10 +39,10 @@ def assess_exact(
     criterion = None if well_being is None else Criterion.parse(well_being)
     if criterion and wind != "chronological":
         raise InputError("well-being needs the chronological treatment of wind")
-    totals, capacity = _totals(system, options, criterion, wind, "split")
-    measured = measured_indices(system, totals)
+    sums, totals, capacity = _risk(system, options, criterion, wind, "split")
+    measured = measured_indices(system, sums)
     if capacity.is_rounded and capacity.method not in APPROXIMATE_METHODS:
-        low, high = (_totals(system, options, None, wind, way)[0] for way in ("down", "up"))
+        low, high = (_risk(system, options, None, wind, way)[0] for way in ("down", "up"))
         measured = with_brackets(measured, system, low, high)
     approximations = approximations_of(capacity)
     if wind != "chronological":
@@ -58,7 +58,7 @@ def assess_exact(
         exact=not approximations,
         indices=complete_indices(system, measured, system.energy_demanded_mwh()),
         details=details,
-        tables=risk_tables(system, step_totals(totals, measured), {}),
+        tables=risk_tables(system, lambda: step_totals(totals(), measured), {}),
         warnings=(*system.warnings, *approximations),
     )
 
@@ -76,16 +76,28 @@ def check_single_node(system: System) -> None:
             raise BeyondExactError(what)
 
 
-def _totals(
+def _risk(
     system: System, options: TableOptions, criterion: Criterion | None, wind: str, rounding: str
-) -> tuple[Totals, Capacity]:
-    totals = Totals()
+) -> tuple[Sums, Callable[[], Totals], Capacity]:
+    """The sums, and a way to the totals by step, which one table can put off until wanted."""
+    if wind != "chronological":
+        totals = Totals()
+        for node, probability in with_supply_as_units(system, wind):
+            capacity = capacity_of(node, options, rounding=rounding)
+            totals.add_node(node, capacity, None, probability)
+        return totals.sums(), lambda: totals, capacity
     by_largest = criterion is not None and criterion.kind == "largest-available"
-    nodes = [(system, 1.0)] if wind == "chronological" else with_supply_as_units(system, wind)
-    for node, probability in nodes:
-        capacity = capacity_of(node, options, by_largest=by_largest, rounding=rounding)
-        add_node(totals, node, capacity, criterion, probability)
-    return totals, capacity
+    capacity = capacity_of(system, options, by_largest=by_largest, rounding=rounding)
+
+    def by_step() -> Totals:
+        totals = Totals()
+        totals.add_node(system, capacity, criterion)
+        return totals
+
+    if criterion is None and (table := one_table(system, capacity)):
+        return table.sums(system.net_loads_mw()), by_step, capacity
+    totals = by_step()
+    return totals.sums(), lambda: totals, capacity
 
 
 def approximations_of(capacity: Capacity) -> list[str]:
@@ -96,34 +108,33 @@ def approximations_of(capacity: Capacity) -> list[str]:
     return found
 
 
-def measured_indices(system: System, totals: Totals) -> dict[str, Estimate]:
+def measured_indices(system: System, sums: Sums) -> dict[str, Estimate]:
     """The sums of the steps per year, with what cannot be had marked so."""
     years = system.timeline.years
     no_frequency = missing_rates_reason(system)
     if system.stepwise:
         no_frequency = "units change only between steps, and convolution counts every change"
     measured = {}
-    for key, steps in totals.steps.items():
+    for key, total in sums.values.items():
         if key in _FREQUENCIES and no_frequency:
             measured[key] = unavailable(no_frequency)
-        elif key in _FREQUENCIES and totals.frequencies_are_bounds:
-            value = float(steps.sum()) / years
-            measured[key] = Estimate(value=value, bound="lower", note=_BOUND_NOTE)
+        elif key in _FREQUENCIES and sums.frequencies_are_bounds:
+            measured[key] = Estimate(value=total / years, bound="lower", note=_BOUND_NOTE)
         else:
-            measured[key] = Estimate(value=float(steps.sum()) / years)
+            measured[key] = Estimate(value=total / years)
     if system.timeline.step_h > 24:
         measured["lole_daily_peak"] = unavailable("the steps are longer than a day")
     return measured | {"lol_days": _NEEDS_CHRONOLOGY, "lolc": _NEEDS_CHRONOLOGY}
 
 
 def with_brackets(
-    measured: dict[str, Estimate], system: System, low: Totals, high: Totals
+    measured: dict[str, Estimate], system: System, low: Sums, high: Sums
 ) -> dict[str, Estimate]:
     """The indices, with the values from rounding every outage down and up."""
     bracketed = dict(measured)
     for key in _BRACKETED:
         if measured[key].value is not None:
-            least, most = (float(np.sum(t.steps[key])) / system.timeline.years for t in (low, high))
+            least, most = (end.values[key] / system.timeline.years for end in (low, high))
             bracketed[key] = replace(measured[key], bracket=(least, most))
     return bracketed
 

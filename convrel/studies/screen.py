@@ -90,10 +90,10 @@ def sweep(
         if not curves or curve.capacity.is_rounded:
             curves = [*curves[:1], curve]  # the first names the method, the other any rounding
         for peak, supply, demand in product(*list(axes.values())[2:]):
-            totals = curve.totals(
+            sums = curve.sums(
                 load_scale=peak / own_peak_mw, supply_scale=supply, demand_scale=demand
             )
-            measured = measured_indices(fleet, totals)
+            measured = measured_indices(fleet, sums)
             row = dict(zip(axes, (option or "none", multiplier, peak, supply, demand), strict=True))
             row = {n: v for n, v in row.items() if axes[n] not in ([""], [1.0])}
             row |= {key: measured[key].value for key in _SWEPT if measured[key].value is not None}

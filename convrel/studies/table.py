@@ -50,7 +50,7 @@ def outage_table(
     if node.storage or node.limited:
         warnings.append("The table holds units alone, not storage or time-limited resources.")
     fleet = fleet_of(node.unit_groups, factors)
-    grid = choose_grid([fleet], fleet.span_mw(), options.step_mw)
+    grid = choose_grid(fleet, options.step_mw)
     method = options.method or fastest_method(fleet, grid)
     table = build_table(fleet, grid, method, every_state=True)
     columns = _columns(table.truncated(truncation) if truncation else table, node.installed_mw)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from convrel import Maintenance, Scenario, Series, UnitStates, assess
-from convrel.analytical import capacity, gamma
+from convrel.analytical import gamma, partition
 from convrel.model.units import steady_state
 from tests.enumeration import enumerate_indices
 from tests.systems import system, unit
@@ -112,7 +112,7 @@ def wind_farms():
 
 def test_pooled_wind_farms_bracket_the_exact_value(monkeypatch):
     exact = assess(wind_farms())
-    monkeypatch.setattr(capacity, "_MOST_LOOKUPS", 1)
+    monkeypatch.setattr(partition, "_MOST_LOOKUPS", 1)
     pooled = assess(wind_farms())
     assert exact.exact
     assert not pooled.exact

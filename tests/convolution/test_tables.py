@@ -103,7 +103,7 @@ def test_ten_thousand_identical_units_are_binomial(method, monkeypatch):
 )
 def test_the_grid_is_the_coarsest_exact_one(sizes, step):
     units = fleet(map(unit, sizes))
-    assert choose_grid([units], units.span_mw(), None) == Grid(step)
+    assert choose_grid(units, None) == Grid(step)
 
 
 @given(small_units, st.sampled_from([2.0, 3.3, 7.0]))

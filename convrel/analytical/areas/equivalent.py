@@ -36,7 +36,7 @@ def provider_of(
 ) -> Provider:
     """The states of what some units have left after serving a load, at most ``states`` of them."""
     fleet = fleet_of(groups, factors)
-    step_mw, rounding = choose_grid([fleet], fleet.span_mw(), None)
+    step_mw, rounding = choose_grid(fleet, None)
     # Each state goes to its nearest level, since a state split in two would have no transitions.
     grid, empty = Grid(step_mw), OutageTable.empty(step_mw)
     table = add_fleet(empty, fleet, grid)

@@ -50,6 +50,8 @@ class Partition(NamedTuple):
 
 def partition(system: System) -> Partition:
     """Sort the units so that the result is exact wherever the work allows."""
+    if not (system.maintenance or system.profiles):
+        return Partition(list(system.unit_groups), [1.0] * len(system.unit_groups), [], [], False)
     fixed, factors, stepped, listed = [], [], [], []
     most_changes = _MOST_STEPPED_CHANGES_A_YEAR * system.timeline.years
     for group in system.unit_groups:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convrel.convolution.duals import Duals, pack
+from convrel.convolution.duals import Duals
 from convrel.convolution.fleet import Fleet, Grid
 from convrel.convolution.recursion import add_fleet
-from convrel.convolution.spectrum import circular_table, fast_length
+from convrel.convolution.spectrum import circular_table
 from convrel.convolution.table import OutageTable, add_tables
 from convrel.convolution.tilting import Tilt, tilt, tilt_further
 from convrel.model.arrays import Floats, Ints
@@ -64,11 +64,16 @@ def table_by_fft(fleet: Fleet, grid: Grid, *, every_state: bool = False) -> Outa
 def _piece(fleet: Fleet, levels: Ints, tilted: Tilt) -> _Piece:
     first = math.floor(tilt_further(fleet, levels, tilted, -_WRAP_DEPTH).mean)
     stop = math.ceil(tilt_further(fleet, levels, tilted, _WRAP_DEPTH).mean) + 1
-    circular = circular_table(fleet, levels, tilted.probability, fast_length(stop - first))
-    outage = np.arange(first, stop)
-    untilt = np.exp(np.minimum(tilted.log_scale - tilted.theta * outage, 200.0))
-    probability, frequency = (part.take(outage, mode="wrap") * untilt for part in circular[:2])
-    return _Piece(first, pack(probability, frequency), circular.noise * untilt)
+    weights, noise = circular_table(fleet, levels, tilted.probability, range(first, stop))
+    if not tilted.theta:
+        return _Piece(first, weights, np.full(stop - first, noise))
+    untilt = np.arange(first, stop, dtype=np.float64)
+    untilt *= -tilted.theta
+    untilt += tilted.log_scale
+    np.exp(np.minimum(untilt, 200.0, out=untilt), out=untilt)
+    weights *= untilt
+    untilt *= noise
+    return _Piece(first, weights, untilt)
 
 
 def _least_noisy(one: _Piece, other: _Piece) -> _Piece:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -28,19 +29,21 @@ class Fleet(NamedTuple):
     available_mw: Floats
     outage_mw: Floats
     weights: Duals
+    is_two_state: bool
 
     @property
     def total_mw(self) -> float:
         """The capacity with every unit in its best state."""
-        return float(self.sizes.dot(self.top_mw))
+        return float(np.add.reduce(self.sizes * self.top_mw))
 
     def span_mw(self) -> float:
         """A rough width of the range of outages that are not negligible."""
         if not len(self.sizes):
             return 0.0
         worst = self.outage_mw[self.starts[1:] - 1]
-        square = (self.sizes[self.owners] * self.weights.real) @ self.outage_mw**2
-        return float(min(self.sizes @ worst, 20 * math.sqrt(square) + 10 * worst.max()))
+        # Not dot products: on long vectors those wake threads, which can take milliseconds.
+        square = (self.sizes[self.owners] * self.weights.real * self.outage_mw**2).sum()
+        return float(min((self.sizes * worst).sum(), 20 * math.sqrt(square) + 10 * worst.max()))
 
 
 class Grid(NamedTuple):
@@ -74,6 +77,7 @@ class Grid(NamedTuple):
             available_mw=fleet.available_mw[source],
             outage_mw=fleet.outage_mw[source],
             weights=fleet.weights[source] * np.where(is_upper, share, 1 - share),
+            is_two_state=fleet.is_two_state and not between.any(),
         )
         return split, below[source] + is_upper
 
@@ -81,29 +85,38 @@ class Grid(NamedTuple):
 def fleet_of(groups: Sequence[UnitGroup], factors: Iterable[float] | None = None) -> Fleet:
     """The states of some groups of units, each group's capacity multiplied by its factor."""
     available: list[float] = []
-    weights: list[complex] = []
-    starts = [0]
-    for unit, _, _ in groups:
+    parts: list[float] = []  # the real and the imaginary part of each weight in turn
+    sizes, counts = [], []
+    for unit, size, _ in groups:
         outage = unit.forced_outage_rate
+        sizes.append(size)
         # Building a Chain for each plain unit would take longer than the whole convolution.
-        if unit.states is None and 0 < outage < 1 and unit.capacity_mw:
+        if unit.states is None and 0.0 < outage < 1.0 and unit.capacity_mw:
             flow = EPSILON * outage / unit.mttr_h if unit.mttr_h else 0.0
             available += (unit.capacity_mw, 0.0)
-            weights += (complex(1 - outage, -flow), complex(outage, flow))
+            parts += (1.0 - outage, -flow, outage, flow)
+            counts.append(2)
         else:
             chain = unit.chain
             available += chain.available_mw.tolist()
-            weights += chain_weights(chain).tolist()
-        starts.append(len(available))
-    edges = np.array(starts)
-    owners = np.arange(len(groups)).repeat(edges[1:] - edges[:-1])
-    levels = np.array(available, np.float64)
+            parts += chain_weights(chain).view(np.float64).tolist()
+            counts.append(len(chain.available_mw))
+    starts = np.fromiter(accumulate(counts, initial=0), np.int64)
+    owners = np.arange(len(groups)).repeat(starts[1:] - starts[:-1])
+    levels = np.fromiter(available, np.float64, len(available))
     if factors is not None:
         levels *= np.fromiter(factors, np.float64)[owners]
-    top = levels[edges[:-1]]
-    sizes = np.array([group.size for group in groups], np.int64)
+    top = levels[starts[:-1]]
+    weights = np.fromiter(parts, np.float64, len(parts)).view(np.complex128)
     return Fleet(
-        sizes, top, edges, owners, levels, top[owners] - levels, np.array(weights, np.complex128)
+        np.array(sizes, np.int64),
+        top,
+        starts,
+        owners,
+        levels,
+        top[owners] - levels,
+        weights,
+        counts.count(2) == len(counts),
     )
 
 

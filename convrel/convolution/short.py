@@ -18,9 +18,7 @@ _MOST_UNITS = 200
 def short_table(fleet: Fleet, grid: Grid) -> OutageTable | None:
     """The table, or None unless it is short and every unit has two states, both on the grid."""
     sizes = fleet.sizes.tolist()
-    if grid.rounding or sum(sizes) > _MOST_UNITS:
-        return None
-    if fleet.starts.tolist() != list(range(0, 2 * len(sizes) + 1, 2)):
+    if grid.rounding or not fleet.is_two_state or sum(sizes) > _MOST_UNITS:
         return None
     weights, outages_mw = fleet.weights.tolist(), fleet.outage_mw.tolist()
     groups, all_up, points = [], 1 + 0j, 1

@@ -14,20 +14,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from convrel.convolution.duals import Duals, frequency_of
+from convrel.convolution.duals import EPSILON, Duals, frequency_of
 from convrel.convolution.fleet import Fleet
 from convrel.model.arrays import Bools, Floats, Ints
 
 _SLOWEST_SERIES = 0.8
 _LOG_NEGLIGIBLE = math.log(1e-20)
 _CHUNK = 250_000
+_SIGNS = np.array([-1.0, 1.0])
 
 
 class Circular(NamedTuple):
-    """Probability and incremental frequency by outage level modulo the length, and their noise."""
+    """The weights of a window of outage levels, and the noise in each probability."""
 
-    probability: Floats
-    frequency: Floats
+    weights: Duals
     noise: float
 
 
@@ -38,13 +38,14 @@ class _Series(NamedTuple):
     magnitude: float
 
 
-def fast_length(least: int) -> int:
+def _fast_length(least: int) -> int:
     """The shortest length of at least this that FFTW transforms quickly."""
     return min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 7, 9))
 
 
-def circular_table(fleet: Fleet, levels: Ints, probability: Floats, length: int) -> Circular:
-    """The table of a fleet with these (tilted) state probabilities, wrapped to a length."""
+def circular_table(fleet: Fleet, levels: Ints, probability: Floats, window: range) -> Circular:
+    """The table of a fleet with these (tilted) state probabilities; levels outside wrap round."""
+    length = _fast_length(len(window))
     rates = frequency_of(fleet.weights) / fleet.weights.real
     first, last = fleet.starts[:-1], fleet.starts[1:] - 1
     odds = np.minimum(probability[first], probability[last])
@@ -72,11 +73,10 @@ def circular_table(fleet: Fleet, levels: Ints, probability: Floats, length: int)
             rate_sums += (sizes * flows / transforms).sum(axis=0)
     transform = np.exp(logs)
     rounding = np.finfo(float).eps * (8 + 2 * series.magnitude + float(fleet.sizes[direct].sum()))
-    return Circular(
-        np.roll(_inverse(transform, kept, length), series.shift),
-        np.roll(_inverse(transform * rate_sums, kept, length), series.shift),
-        float(rounding * 2 * np.abs(transform).sum() / length),
-    )
+    weights, start = np.empty(len(window), np.complex128), (window.start - series.shift) % length
+    _invert(transform, kept, length, start, weights.real)
+    _invert(transform * (rate_sums * EPSILON), kept, length, start, weights.imag)
+    return Circular(weights, float(rounding * 2 * np.abs(transform).sum() / length))
 
 
 def _sum_series(
@@ -87,18 +87,23 @@ def _sum_series(
     usual, rare = first + flipped, first + ~flipped
     log_odds = np.log(probability[rare] / probability[usual] + 1e-300)
     counts = np.ceil(_LOG_NEGLIGIBLE / log_odds).astype(np.int64)
-    owner = np.repeat(np.arange(len(first)), counts)
-    power = np.arange(1, len(owner) + 1) - (np.cumsum(counts) - counts)[owner]
-    terms = np.exp(power * log_odds[owner]) * sizes[owner] * (2 * (power & 1) - 1)
-    places = (power * (levels[rare] - levels[usual])[owner]) % length
+    power = np.arange(1, counts.sum() + 1)
+    power -= (np.cumsum(counts) - counts).repeat(counts)
+    terms = log_odds.repeat(counts)
+    terms *= power
+    np.exp(terms, out=terms)
+    terms *= sizes.astype(np.float64).repeat(counts)
+    magnitude = float(terms.sum())
+    terms *= _SIGNS.take(power & 1)
+    places = (levels[rare] - levels[usual]).repeat(counts)
+    places *= power
+    places -= places // length * length  # numpy divides by one number far faster than it takes %
     logs = _forward(np.bincount(places, terms / power, length))
-    flows = _forward(np.bincount(places, terms * (rates[rare] - rates[usual])[owner], length))
-    return _Series(
-        logs - logs[0],
-        flows + (sizes * rates[usual]).sum(),
-        int((sizes * levels[usual]).sum()),
-        float(np.abs(terms).sum()),
-    )
+    logs -= logs[0]
+    terms *= (rates[rare] - rates[usual]).repeat(counts)
+    flows = _forward(np.bincount(places, terms, length))
+    flows += (sizes * rates[usual]).sum()
+    return _Series(logs, flows, int((sizes * levels[usual]).sum()), magnitude)
 
 
 def _log_bound(
@@ -129,8 +134,12 @@ def _forward(values: Floats | Ints) -> Duals:
     return np.array(plan(), np.complex128)
 
 
-def _inverse(values: Duals, kept: Ints, length: int) -> Floats:
+def _invert(values: Duals, kept: Ints, length: int, start: int, out: Floats) -> None:
+    """Fill ``out`` with the inverse transform, from entry ``start`` and round the circle."""
     plan = _plans(length, threading.get_ident())[1]
     plan.input_array[:] = 0
-    plan.input_array[kept] = values
-    return np.array(plan(), np.float64)
+    plan.input_array[kept] = values / length
+    plan.execute()
+    head = plan.output_array[start : start + len(out)]
+    out[: len(head)] = head
+    out[len(head) :] = plan.output_array[: len(out) - len(head)]

@@ -21,16 +21,22 @@ class Tilt(NamedTuple):
 
 def tilt(fleet: Fleet, levels: Ints, theta: float) -> Tilt:
     """The fleet tilted by ``theta`` per level."""
-    starts = fleet.starts[:-1]
     logs = np.log(fleet.weights.real) + theta * levels
-    peak = np.maximum.reduceat(logs, starts)
-    scaled = np.exp(logs - peak[fleet.owners])
-    total = np.add.reduceat(scaled, starts)
-    probability = scaled / total[fleet.owners]
-    means = np.add.reduceat(probability * levels, starts)
-    spread = np.add.reduceat(probability * (levels - means[fleet.owners]) ** 2, starts)
+    peak = _by_group(np.maximum, logs, fleet)
+    scaled = np.exp(logs - peak.take(fleet.owners))
+    total = _by_group(np.add, scaled, fleet)
+    probability = scaled / total.take(fleet.owners)
+    means = _by_group(np.add, probability * levels, fleet)
+    spread = _by_group(np.add, probability * (levels - means.take(fleet.owners)) ** 2, fleet)
     log_scale, mean, variance = (fleet.sizes * (peak + np.log(total), means, spread)).sum(axis=1)
     return Tilt(theta, probability, log_scale, mean, variance)
+
+
+def _by_group(combine: np.ufunc, values: Floats, fleet: Fleet) -> Floats:
+    """The values of each group's states combined. ``reduceat`` is slow over many short runs."""
+    if fleet.is_two_state:
+        return np.asarray(combine(values[::2], values[1::2]))
+    return np.asarray(combine.reduceat(values, fleet.starts[:-1]))
 
 
 def tilt_further(fleet: Fleet, levels: Ints, base: Tilt, depth: float) -> Tilt:

@@ -27,6 +27,8 @@ def command(
     ] = None,
     load_uncertainty: options.LoadUncertainty = None,
     assumed_mttr_h: options.AssumedMttrH = None,
+    workers: Annotated[int | None, typer.Option(help="Threads for a sweep; 1 by default.")] = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -45,10 +47,14 @@ def command(
     axes = {name: options.numbers(name, text) for name, text in texts.items() if text is not None}
     if standard is not None and (axes or option):
         raise InputError("give --standard or a sweep, not both")
+    if (workers is not None or scheduler is not None) and not (axes or option):
+        flag = "--workers" if scheduler is None else "--scheduler"
+        study = "the ranking of units" if standard is None else "--standard"
+        raise InputError(f"{flag} applies to a sweep, not to {study}; leave it out")
     if standard is not None:
         result = capability(system, standard=standard)
     elif axes or option:
-        result = sweep(system, options=option or None, **axes)
+        result = sweep(system, options=option or None, workers=workers, scheduler=scheduler, **axes)
     else:
         result = rank_units(system)
     emit(result, as_json=as_json, out=out)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,16 @@ from convrel.analytical.growth import RiskCurve
 from convrel.analytical.importance import unit_risks
 from convrel.model.errors import InputError, check_count, check_range
 from convrel.model.limits import MAX_MW
-from convrel.model.options import with_options, with_outage_multiplier
 from convrel.model.system import System
 from convrel.results.indices import unit_of
 from convrel.results.result import Tables
 from convrel.results.screening import Screening
 from convrel.results.standard import Standard
-from convrel.studies.exact import approximations_of, measured_indices
+from convrel.simulation.cluster import open_executor
+from convrel.studies.exact import approximations_of
 from convrel.studies.search import last_true, metric_key, risk_curve
+from convrel.studies.variants import SWEPT, Assessed, Variants, assess_variants
 
-_SWEPT = ("lole", "lole_daily_peak", "eens", "lolf")
 _MOST_VARIANTS = 1_000_000
 
 
@@ -63,10 +62,15 @@ def sweep(
     supply_scale: Iterable[float] | None = None,
     demand_scale: Iterable[float] | None = None,
     options: Iterable[str] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
 ) -> Screening:
     """The indices of every combination of the values given; tables are built once per fleet.
 
     Each of ``options`` is a set of additions and retirements, such as ``-U400 +2*U155 +50MW``.
+    The sweep runs in this thread, or with the same result on ``workers`` threads, an ``executor``
+    or Dask client, or the Dask ``scheduler`` at an address.
     """
     axes: dict[str, list[Any]] = {"option": [""] if options is None else ["", *options]}
     for name, values, default, series in (
@@ -80,25 +84,13 @@ def sweep(
             raise InputError(f"the case has nothing for {name} to act on")
         for value in axes[name]:
             check_range(name, value, 0, MAX_MW)
-    variants = int(np.prod([len(values) for values in axes.values()], dtype=float))
-    check_count("number of variants", variants, 1, _MOST_VARIANTS)
-    curves: list[RiskCurve] = []
-    rows, own_peak_mw = [], system.peak_mw or 1.0
-    for option, multiplier in product(axes["option"], axes["outage_multiplier"]):
-        fleet = with_outage_multiplier(with_options(system, option), multiplier)
-        curve = risk_curve(fleet)
-        if not curves or curve.capacity.is_rounded:
-            curves = [*curves[:1], curve]  # the first names the method, the other any rounding
-        for peak, supply, demand in product(*list(axes.values())[2:]):
-            sums = curve.sums(
-                load_scale=peak / own_peak_mw, supply_scale=supply, demand_scale=demand
-            )
-            measured = measured_indices(fleet, sums)
-            row = dict(zip(axes, (option or "none", multiplier, peak, supply, demand), strict=True))
-            row = {n: v for n, v in row.items() if axes[n] not in ([""], [1.0])}
-            row |= {key: measured[key].value for key in _SWEPT if measured[key].value is not None}
-            rows.append(row | ({"lolf_is_lower_bound": True} if measured["lolf"].bound else {}))
-    return screening("sweep", rows, curves, _units_note(system, _SWEPT))
+    variants = Variants(system, axes)
+    check_count("number of variants", variants.size, 1, _MOST_VARIANTS)
+    if workers is None and executor is None and scheduler is None:
+        workers = 1
+    with open_executor(workers=workers, executor=executor, scheduler=scheduler) as opened:
+        assessed = assess_variants(variants, opened)
+    return _result("sweep", system, assessed, _units_note(system, SWEPT))
 
 
 def rank_units(system: System) -> Screening:
@@ -130,16 +122,19 @@ def screening(
     name: str, rows: list[dict[str, Any]], curves: Sequence[RiskCurve], note: str
 ) -> Screening:
     """A table as a result, with the approximations of the curves that it came from."""
+    caveats = [text for curve in curves for text in approximations_of(curve.capacity)]
+    return _result(name, curves[0].system, Assessed(rows, curves[0].capacity.method, caveats), note)
+
+
+def _result(name: str, system: System, assessed: Assessed, note: str) -> Screening:
     import pandas as pd
 
-    system = curves[0].system
-    caveats = dict.fromkeys(text for one in curves for text in approximations_of(one.capacity))
     return Screening(
         case=system.name,
-        method=curves[0].capacity.method,
-        exact=not caveats,
-        tables=Tables({name: pd.DataFrame(rows)}),
+        method=assessed.method,
+        exact=not assessed.caveats,
+        tables=Tables({name: pd.DataFrame(assessed.rows)}),
         shown=(name,),
         notes=(note,),
-        warnings=(*system.warnings, *caveats),
+        warnings=(*system.warnings, *dict.fromkeys(assessed.caveats)),
     )

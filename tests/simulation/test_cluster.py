@@ -1,3 +1,4 @@
+import json
 import socket
 import subprocess
 import sys
@@ -5,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from convrel import InputError
+from convrel import InputError, read_case, sweep
 from convrel.simulation import cluster
 from convrel.simulation.runner import RunOptions, run
 from tests.jobs import Coin, outcome
@@ -59,6 +60,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_answer(scheduler, tmp_path
             assert outcome(remote) == outcome(local)
             own = run(Coin(), RunOptions(seed=3, cov=0.015, executor=client.get_executor()))
             assert outcome(own) == outcome(local)
+            rts, axes = read_case("rts79"), {"peak_mw": range(2600, 3000, 50), "options": ["+U50"]}
+            assert sweep(rts, executor=client, **axes).to_dict() == sweep(rts, **axes).to_dict()
     finally:
         for worker in workers:
             worker.kill()
@@ -73,6 +76,17 @@ def test_a_run_that_loses_its_scheduler_says_so_and_resumes(scheduler, tmp_path)
         run(Coin(pause_s=0.02), RunOptions(**options, **remote))
     resumed = run(Coin(interrupt_at=0), RunOptions(**options))
     assert outcome(resumed) == outcome(run(Coin(), RunOptions(seed=3, samples=50_000)))
+
+
+def test_a_sweep_on_a_cluster_gives_the_same_table(scheduler, cli):
+    scheduler.scale(2)
+    remote = ("--scheduler", scheduler.scheduler_address)
+    command = ("screen", "rts96-hw", "--supply-scale", "0:1:3", "--outage-multiplier=1,2", "--json")
+    assert json.loads(cli(*command, *remote).out) == json.loads(cli(*command).out)
+    assert sum(worker.state.executed_count for worker in scheduler.workers.values()) > 1
+    refused = cli("screen", "rts79", "--option", "+U40", *remote)
+    assert refused.status == 2
+    assert "Did you mean" in refused.err
 
 
 def test_a_scheduler_without_workers_is_an_error(scheduler, monkeypatch):

@@ -97,6 +97,11 @@ def test_the_command(cli):
         (["rts79", "--option", "+U40"], "Did you mean"),
         (["rts79", "--supply-scale", "2"], "nothing for supply_scale"),
         (["rts79", "--outage-multiplier", "20"], "forced_outage_rate is"),
+        (["rts79", "--outage-multiplier", "1,20", "--workers", "2"], "forced_outage_rate is"),
+        (["rts79", "--peak-mw", "2800", "--workers", "0"], "workers is 0"),
+        (["rts79", "--peak-mw", "2800", "--workers", "2", "--scheduler", " "], "not both"),
+        (["rts79", "--workers", "2"], "--workers applies to a sweep, not to the ranking"),
+        (["rts79", "--standard", "3h/yr", "--scheduler", " "], "--scheduler applies to a sweep"),
         (["rts79-gencos"], "several areas"),
     ],
 )
@@ -110,3 +115,12 @@ def test_a_standard_that_cannot_be_met_is_refused():
     case = system([unit(10)], [5], demand=[convrel.Series(name="ev", values=[20])])
     with pytest.raises(InputError, match="cannot be met"):
         convrel.capability(case, standard="0.5h")
+
+
+@pytest.mark.parametrize("workers", [2, 7])
+def test_threads_give_the_same_sweep(rts, workers):
+    fine = replace(rts, units=[*rts.units, unit(10 / 3, name="odd", count=0)])
+    axes = {"peak_mw": [2700, 2850, 3000], "outage_multiplier": [1, 2], "options": ["+odd"]}
+    alone, spread = convrel.sweep(fine, **axes), convrel.sweep(fine, workers=workers, **axes)
+    assert not alone.exact
+    assert spread.to_dict() == alone.to_dict()

@@ -1,9 +1,10 @@
 """The exact engine beside gen-adequacy, on one core, with every table built afresh."""
 
+import math
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import gen_adequacy
@@ -35,8 +36,49 @@ def large_system(units: int, weather_years: int = 1) -> convrel.System:
     )
 
 
-def beside_peer(name: str, system: convrel.System, target: float, repeats: int) -> Measure:
-    """The ratio of the two best times, once the two answers are seen to agree."""
+def with_maintenance(system: convrel.System) -> convrel.System:
+    """Two weeks out for each unit, with the starts spread over 50 weeks."""
+    plan = [
+        convrel.Maintenance(unit=unit.name, start=start, end=start + 335)
+        for n, unit in enumerate(system.units)
+        for start in [1 + 168 * (n % 50)]
+    ]
+    return replace(system, maintenance=plan)
+
+
+def peer_as_it_comes(generators: list[gen_adequacy.Generator], load_mw: np.ndarray) -> float:
+    """LOLE, with EPNS computed too."""
+    node = gen_adequacy.SingleNodeSystem(generators, load_mw, resolution=1)
+    node.epns()
+    return node.lole()
+
+
+def peer_at_its_best(generators: list[gen_adequacy.Generator], load_mw: np.ndarray) -> float:
+    """LOLE alone, from a table whose negligible ends are cut with the peer's own ``truncate``.
+
+    As it comes, the peer keeps every level down to 0 MW, and ``epns()`` convolves all those with
+    every level of load. On 3,000 units that takes minutes, and says little about either tool.
+    """
+    node = gen_adequacy.SingleNodeSystem([], load_mw, resolution=1)
+    table = node.generation_rv  # the node keeps this, and it is added to in place
+    for count, generator in enumerate(generators, 1):
+        table += generator.rv(resolution=1)
+        if count % 10 == 0:
+            table.truncate()
+    return node.lole()
+
+
+def beside_peer(
+    name: str,
+    system: convrel.System,
+    peer: Callable[[list[gen_adequacy.Generator], np.ndarray], float],
+    target: float,
+    rounds: int,
+) -> Measure:
+    """The ratio of the two best times, once the two answers are seen to agree.
+
+    The two take turns, so that both meet the same moods of the machine.
+    """
     load = system.net_load_mw()[0]
     generators = [
         gen_adequacy.Generator(
@@ -47,15 +89,11 @@ def beside_peer(name: str, system: convrel.System, target: float, repeats: int) 
         )
         for unit in system.units
     ]
-    answers = []
-
-    def peer() -> None:
-        node = gen_adequacy.SingleNodeSystem(generators, load, resolution=1)
-        answers.append((node.lole(), node.epns()))
-
-    theirs = best_time(peer, repeats)
-    ours = best_time(lambda: convrel.assess(system), max(repeats, 5))
-    np.testing.assert_allclose(convrel.assess(system).lole.value, answers[0][0], rtol=1e-3)
+    answers, theirs, ours = [], math.inf, math.inf
+    for _ in range(rounds):
+        theirs = min(theirs, best_time(lambda: answers.append(peer(generators, load)), 2))
+        ours = min(ours, best_time(lambda: convrel.assess(system), 10))
+    np.testing.assert_allclose(convrel.assess(system).lole.value, answers[0], rtol=1e-5)
     detail = f"{ours * 1e3:.3g} ms against {theirs * 1e3:,.1f} ms"
     return Measure(name, theirs / ours, "times gen-adequacy", at_least=target, detail=detail)
 
@@ -66,19 +104,17 @@ def first_assessment_s(units: int, weather_years: int) -> float:
 
 
 def rows() -> Iterator[Measure]:
+    rts = convrel.read_case("rts79")
     with one_core():
-        yield beside_peer("RTS-79", convrel.read_case("rts79"), 10, 200)
-        yield beside_peer("3,000 units", large_system(3000), 100, 1)
+        yield beside_peer("RTS-79", rts, peer_as_it_comes, 25, 200)
+        yield beside_peer("3,000 units", large_system(3000), peer_at_its_best, 250, 2)
+        seconds = best_time(lambda: convrel.assess(rts).hourly, 200)
+        yield Measure("RTS-79 with its hourly table", seconds * 1e3, "ms")
         seconds, megabytes = in_new_process(first_assessment_s, 10_000, 40)
         yield Measure("10,000 units, 40 weather years", seconds, "s", at_most=2)
         yield Measure("10,000 units, 40 weather years", megabytes, "MB", at_most=1000)
-        fleet = large_system(300)
-        plan = tuple(
-            convrel.Maintenance(unit=unit.name, start=start, end=start + 335)
-            for n, unit in enumerate(fleet.units)
-            for start in [1 + 168 * (n % 50)]
-        )
-        seconds = best_time(lambda: convrel.assess(replace(fleet, maintenance=plan)), 2)
+        fleet = with_maintenance(large_system(300))
+        seconds = best_time(lambda: convrel.assess(fleet), 2)
         yield Measure("300 units, each with maintenance", seconds, "s")
     command = [sys.executable, "-m", "convrel", "assess", "rts79"]
     with tempfile.TemporaryDirectory() as elsewhere:

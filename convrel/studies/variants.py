@@ -1,0 +1,91 @@
+"""The variants of a sweep, assessed in numbered runs in this thread or by an executor."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+from convrel.model.options import with_options, with_outage_multiplier
+from convrel.model.system import System
+from convrel.simulation.cluster import shared, worker_count
+from convrel.studies.exact import approximations_of, measured_indices
+from convrel.studies.search import risk_curve
+
+SWEPT = ("lole", "lole_daily_peak", "eens", "lolf")
+# More runs balance the work better, but each builds its fleet's tables again.
+_RUNS_PER_WORKER = 4
+_LONGEST_RUN = 2000
+
+
+class Variants(NamedTuple):
+    """Every combination of the values of ``axes``, numbered with the last changing fastest.
+
+    The axes are ``option``, ``outage_multiplier``, ``peak_mw``, ``supply_scale`` and
+    ``demand_scale``, in that order, so that the variants of one fleet are neighbours.
+    """
+
+    system: System
+    axes: dict[str, list[Any]]
+
+    @property
+    def size(self) -> int:
+        """How many variants there are."""
+        return math.prod(map(len, self.axes.values()))
+
+    def numbered(self, numbers: range) -> Iterator[list[Any]]:
+        """The value on each axis, for some of the variants."""
+        for number in numbers:
+            values = []
+            for axis in reversed(self.axes.values()):
+                number, place = divmod(number, len(axis))
+                values.append(axis[place])
+            yield values[::-1]
+
+
+class Assessed(NamedTuple):
+    """A row for each of some variants, the method of the first, and any approximations."""
+
+    rows: list[dict[str, Any]]
+    method: str
+    caveats: list[str]
+
+
+def assess_variants(variants: Variants, executor: Executor | None) -> Assessed:
+    """All the variants, in order. A row does not depend on which run it falls in."""
+    size = variants.size
+    if executor is None:
+        return _assess_run(variants, range(size))
+    runs = min(size, max(_RUNS_PER_WORKER * worker_count(executor), size // _LONGEST_RUN))
+    edges = [size * run // runs for run in range(runs + 1)]
+    sent = shared(executor, variants)
+    futures = [executor.submit(_assess_run, sent, range(*ends)) for ends in pairwise(edges)]
+    try:
+        parts = [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
+    rows = [row for part in parts for row in part.rows]
+    return Assessed(rows, parts[0].method, [text for part in parts for text in part.caveats])
+
+
+def _assess_run(variants: Variants, numbers: range) -> Assessed:
+    system, axes = variants
+    varied = [name for name, values in axes.items() if values not in ([""], [1.0])]
+    own_peak_mw = system.peak_mw or 1.0
+    rows, methods, caveats = [], [], []
+    for (option, multiplier), same in groupby(variants.numbered(numbers), lambda one: one[:2]):
+        fleet = with_outage_multiplier(with_options(system, option), multiplier)
+        curve = risk_curve(fleet)
+        methods.append(curve.capacity.method)
+        caveats += approximations_of(curve.capacity)
+        for _, _, peak, supply, demand in same:
+            sums = curve.sums(
+                load_scale=peak / own_peak_mw, supply_scale=supply, demand_scale=demand
+            )
+            measured = measured_indices(fleet, sums)
+            row = dict(zip(axes, (option or "none", multiplier, peak, supply, demand), strict=True))
+            row = {name: row[name] for name in varied}
+            row |= {key: measured[key].value for key in SWEPT if measured[key].value is not None}
+            rows.append(row | ({"lolf_is_lower_bound": True} if measured["lolf"].bound else {}))
+    return Assessed(rows, methods[0], caveats)

@@ -5,14 +5,16 @@ one leaves that unit's own w, whose ends are the two answers. Halving the list s
 averaging between units, and nothing is ever deconvolved.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from convrel.analytical.capacity import Capacity
 from convrel.analytical.gamma import Demand, evaluate
+from convrel.convolution.fleet import Fleet, Grid, fleet_of
 from convrel.convolution.recursion import Kernel, group_kernels, unit_kernels
-from convrel.convolution.table import OutageTable
+from convrel.convolution.table import LONGEST_UNTRIMMED, NEGLIGIBLE, OutageTable
 from convrel.model.arrays import Floats
 from convrel.model.system import System
 from convrel.model.units import Unit, UnitGroup
@@ -25,16 +27,46 @@ def unit_risks(system: System, capacity: Capacity) -> Iterator[Risks]:
     """The risks for every group of a single node that has any capacity."""
     parts, fleet = capacity.parts, capacity.fixed_fleet
     plain = all(map(_reaches_capacity, (group.unit for group in parts.fixed)))
-    if parts.stepped or parts.listed or capacity.is_rounded or not plain:
+    if parts.stepped or parts.listed or capacity.is_rounded or not (plain and parts.fixed):
         yield from _by_tables(system, capacity)
         return
     table = capacity.base[0.0]
+    # Like sizes together, so that the halves of small units need only short arrays.
+    order = np.argsort(-fleet.top_mw, kind="stable").tolist()
+    groups = [parts.fixed[index] for index in order]
+    fleet = fleet_of(groups, [parts.fixed_factors[index] for index in order])
     units = unit_kernels(fleet, capacity.grid)
-    worst = max((max(unit.levels) for unit in units), default=0)
-    risk = _risk_by_outage(system, table, table.first + len(table.weights) + worst)
-    owns = _own_risk(risk, units, fleet.sizes.tolist())
-    for group, unit, own in zip(parts.fixed, units, owns, strict=True):
-        yield group, own[max(unit.levels)], own[0]
+    risk = _risk_by_outage(system, table, table.first + len(table.weights) + units[0].levels[-1])
+    owns = _own_risk(risk, units, fleet.sizes.tolist(), _Reach(fleet, capacity.grid), 0, len(units))
+    found = {
+        index: (group, own[unit.levels[-1]], own[0])
+        for index, group, unit, own in zip(order, groups, units, owns, strict=True)
+    }
+    yield from (found[index] for index in range(len(order)))
+
+
+class _Reach:
+    """How many levels some neighbouring groups can lose, with any one unit wholly out.
+
+    Where that is many, it stops where Chernoff's bound says that more are negligible.
+    """
+
+    def __init__(self, fleet: Fleet, grid: Grid) -> None:
+        _, levels = grid.place(fleet)
+        worst = levels[fleet.starts[1:] - 1]
+        self._largest = int(worst.max())
+        self._worst = [0, *(worst * fleet.sizes).cumsum().tolist()]
+        self._thetas = np.geomspace(0.1, 10, 12) / max(self._largest, 1)
+        terms = fleet.weights.real[:, None] * np.exp(np.outer(levels, self._thetas))
+        logs = np.log(np.add.reduceat(terms, fleet.starts[:-1])) * fleet.sizes[:, None]
+        self._logs = np.vstack([np.zeros(len(self._thetas)), logs.cumsum(axis=0)])
+
+    def of(self, low: int, high: int) -> int:
+        worst: int = self._worst[high] - self._worst[low]
+        if worst <= LONGEST_UNTRIMMED:
+            return worst
+        bounds = (self._logs[high] - self._logs[low] - math.log(NEGLIGIBLE)) / self._thetas
+        return min(worst, math.ceil(float(bounds.min())) + self._largest)
 
 
 def _reaches_capacity(unit: Unit) -> bool:
@@ -66,35 +98,43 @@ def _risk_by_outage(system: System, table: OutageTable, length: int) -> Floats:
     return np.column_stack([lole, energy.cumsum()])[:length]
 
 
-def _own_risk(risk: Floats, units: Sequence[Kernel], sizes: Sequence[int]) -> Iterator[Floats]:
-    reach = sum(max(unit.levels) * size for unit, size in zip(units, sizes, strict=True))
-    risk = risk[: reach + 1]
-    if len(units) == 1:
-        yield _averaged(risk, group_kernels(units[0], sizes[0] - 1))
-    elif units:
-        halves = slice(len(units) // 2), slice(len(units) // 2, None)
-        for kept, others in (halves, halves[::-1]):
-            groups = map(group_kernels, units[others], sizes[others])
-            averaged = _averaged(risk, [kernel for group in groups for kernel in group])
-            yield from _own_risk(averaged, units[kept], sizes[kept])
+def _own_risk(
+    risk: Floats, units: Sequence[Kernel], sizes: Sequence[int], reach: _Reach, low: int, high: int
+) -> Iterator[Floats]:
+    """For groups ``low`` to ``high``, given the risk averaged over all the others."""
+    if high - low == 1:
+        unit = units[low]
+        yield _averaged(risk, group_kernels(unit, sizes[low] - 1), max(unit.levels) + 1)
+        return
+    middle = (low + high) // 2
+    for kept, others in (
+        ((low, middle), range(middle, high)),
+        ((middle, high), range(low, middle)),
+    ):
+        kernels = [one for index in others for one in group_kernels(units[index], sizes[index])]
+        averaged = _averaged(risk, kernels, reach.of(*kept) + 1)
+        yield from _own_risk(averaged, units, sizes, reach, *kept)
 
 
-def _averaged(risk: Floats, kernels: Sequence[Kernel]) -> Floats:
-    """Outages past the end of ``risk`` are either impossible or negligible, so they add nothing."""
-    risk, scale = risk.copy(), 1.0
-    for kernel in kernels:
-        weights = [weight.real for weight in kernel.weights]
-        if len(weights) == 2 and kernel.levels[0] == 0 and scale * weights[0] > 1e-100:
+def _averaged(risk: Floats, kernels: Sequence[Kernel], wanted: int) -> Floats:
+    """The first ``wanted`` levels. Those past the end of ``risk`` are impossible or negligible."""
+    needed = wanted + sum([max(kernel.levels) for kernel in kernels])
+    risk, scale = risk[:needed].copy(), 1.0
+    for _, levels, weights in kernels:
+        needed -= max(levels)
+        if len(levels) == 2 and levels[0] == 0 and scale * weights[0].real > 1e-100:
             # In place, with the common factor put off: a third of the passes over memory.
-            shifted = risk[kernel.levels[1] :]
-            risk[: len(shifted)] += shifted * (weights[1] / weights[0])
-            scale *= weights[0]
+            shifted = risk[levels[1] : levels[1] + needed]
+            target = risk[: len(shifted)]
+            target += shifted * (weights[1].real / weights[0].real)
+            scale *= weights[0].real
             continue
-        total = np.zeros_like(risk)
-        for level, weight in zip(kernel.levels, weights, strict=True):
-            total[: max(len(risk) - level, 0)] += risk[level:] * (weight * scale)
+        total = np.zeros_like(risk[:needed])
+        for level, weight in zip(levels, weights, strict=True):
+            shifted = risk[level : level + needed]
+            total[: len(shifted)] += shifted * (weight.real * scale)
         risk, scale = total, 1.0
-    return risk * scale
+    return risk[:wanted] * scale
 
 
 def _by_tables(system: System, capacity: Capacity) -> Iterator[Risks]:

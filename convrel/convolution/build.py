@@ -6,8 +6,8 @@ from convrel.convolution.fft import table_by_fft
 from convrel.convolution.fleet import Fleet, Grid, common_step_mw, is_on_grid, round_step_mw
 from convrel.convolution.gram_charlier import table_by_cumulants
 from convrel.convolution.recursion import add_fleet
-from convrel.convolution.short import short_table
 from convrel.convolution.table import OutageTable
+from convrel.convolution.two_state import short_table
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_choice, check_range
 from convrel.model.limits import MAX_MW, MAX_TABLE_POINTS

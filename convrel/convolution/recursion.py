@@ -5,6 +5,7 @@ Every probability is a sum of positive terms, so the whole table keeps full rela
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ import numpy as np
 from convrel.convolution.duals import Duals
 from convrel.convolution.fleet import Fleet, Grid
 from convrel.convolution.table import LONGEST_UNTRIMMED, NEGLIGIBLE, OutageTable
+from convrel.convolution.two_state import add_two_state
 
 _LARGEST_DIRECT_BINOMIAL = 60
+# Units added between one trimming of the table and the next.
+_LONGEST_RUN = 16
 
 
 class Kernel(NamedTuple):
@@ -64,17 +68,32 @@ def add_kernels(
 ) -> OutageTable:
     """The table with more units. Outages from level ``stop`` on are left out, if it is given."""
     top_mw, first, weights = table.top_mw, table.first, table.weights
-    for kernel in kernels:
-        lowest = min(kernel.levels)
-        top_mw += kernel.top_mw
-        first += lowest
-        weights = _convolve(weights, kernel, lowest)
+    for run in _runs(kernels):
+        top_mw += sum(kernel.top_mw for kernel in run)
+        if len(run) == 1:
+            lowest = min(run[0].levels)
+            first += lowest
+            weights = _convolve(weights, run[0], lowest)
+        else:
+            units = [(one.levels[1], 1, one.weights[1] / one.weights[0]) for one in run]
+            weights = add_two_state(weights, units, math.prod(one.weights[0] for one in run))
         if stop is not None:
             weights = weights[: max(stop - first, 1)]
         if len(weights) > LONGEST_UNTRIMMED and min(weights[0].real, weights[-1].real) < NEGLIGIBLE:
             shorter = OutageTable(top_mw, table.step_mw, first, weights).trimmed()
             first, weights = shorter.first, shorter.weights
     return OutageTable(top_mw, table.step_mw, first, weights)
+
+
+def _runs(kernels: Sequence[Kernel]) -> Iterator[list[Kernel]]:
+    """The kernels in order: those that can be added in place a few at a time, the rest alone."""
+    for in_place, alike in groupby(kernels, _adds_in_place):
+        while run := list(islice(alike, _LONGEST_RUN if in_place else 1)):
+            yield run
+
+
+def _adds_in_place(kernel: Kernel) -> bool:
+    return len(kernel.levels) == 2 and kernel.levels[0] == 0 and kernel.weights[0].real > 0.1
 
 
 def _convolve(weights: Duals, kernel: Kernel, lowest: int) -> Duals:

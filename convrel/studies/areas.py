@@ -1,6 +1,7 @@
 """Assessment by convolution of a case with areas or load points."""
 
 from dataclasses import replace
+from functools import partial
 
 from convrel.analytical.areas.groups import groups_of
 from convrel.analytical.areas.load_points import bus_load_mw
@@ -14,7 +15,13 @@ from convrel.results.assessment import Assessment
 from convrel.results.estimate import Estimate
 from convrel.results.indices import complete_indices
 from convrel.results.periods import risk_tables
-from convrel.studies.exact import approximations_of, measured_indices, step_totals, with_brackets
+from convrel.studies.exact import (
+    approximations_of,
+    measured_indices,
+    no_frequency_reason,
+    step_totals,
+    with_brackets,
+)
 
 _DEFAULT_OPTIONS = TableOptions()
 _BOUND_NOTE = "a bound, since too many loads and capacities move different ways to count each entry"
@@ -36,8 +43,9 @@ def assess_areas(system: System, options: TableOptions = _DEFAULT_OPTIONS) -> As
     if options.method not in APPROXIMATE_METHODS and any(one.is_rounded for one in capacities):
         for way in ("down", "up"):
             runs.append(area_totals(system, [course_of(system, g, options, way) for g in groups]))
-    measured = _measured(system, *(run.system for run in runs))
-    by_area = {area: _measured(system, *(run.areas[area] for run in runs)) for area in system.areas}
+    measure = partial(_measured, system, no_frequency_reason(system))
+    measured = measure(*(run.system for run in runs))
+    by_area = {area: measure(*(run.areas[area] for run in runs)) for area in system.areas}
     approximations = dict.fromkeys(text for one in capacities for text in approximations_of(one))
     return Assessment(
         case=system.name,
@@ -62,9 +70,11 @@ def assess_areas(system: System, options: TableOptions = _DEFAULT_OPTIONS) -> As
     )
 
 
-def _measured(system: System, totals: Totals, *ends: Totals) -> dict[str, Estimate]:
+def _measured(
+    system: System, no_frequency: str | None, totals: Totals, *ends: Totals
+) -> dict[str, Estimate]:
     """``ends`` are the totals from rounding every outage down and up, where any was rounded."""
-    measured = measured_indices(system, totals.sums())
+    measured = measured_indices(system, totals.sums(), no_frequency)
     if measured["lolf"].bound:
         measured["lolf"] = replace(measured["lolf"], note=_BOUND_NOTE)
     return with_brackets(measured, system, *(end.sums() for end in ends)) if ends else measured

@@ -40,7 +40,7 @@ def assess_exact(
     if criterion and wind != "chronological":
         raise InputError("well-being needs the chronological treatment of wind")
     sums, totals, capacity = _risk(system, options, criterion, wind, "split")
-    measured = measured_indices(system, sums)
+    measured = measured_indices(system, sums, no_frequency_reason(system))
     if capacity.is_rounded and capacity.method not in APPROXIMATE_METHODS:
         low, high = (_risk(system, options, None, wind, way)[0] for way in ("down", "up"))
         measured = with_brackets(measured, system, low, high)
@@ -108,12 +108,16 @@ def approximations_of(capacity: Capacity) -> list[str]:
     return found
 
 
-def measured_indices(system: System, sums: Sums) -> dict[str, Estimate]:
+def no_frequency_reason(system: System) -> str | None:
+    """Why convolution can give no frequencies for a system, or None if it can."""
+    if system.stepwise:
+        return "units change only between steps, and convolution counts every change"
+    return missing_rates_reason(system)
+
+
+def measured_indices(system: System, sums: Sums, no_frequency: str | None) -> dict[str, Estimate]:
     """The sums of the steps per year, with what cannot be had marked so."""
     years = system.timeline.years
-    no_frequency = missing_rates_reason(system)
-    if system.stepwise:
-        no_frequency = "units change only between steps, and convolution counts every change"
     measured = {}
     for key, total in sums.values.items():
         if key in _FREQUENCIES and no_frequency:

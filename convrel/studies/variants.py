@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from convrel.model.options import with_options, with_outage_multiplier
 from convrel.model.system import System
 from convrel.simulation.cluster import shared, worker_count
-from convrel.studies.exact import approximations_of, measured_indices
+from convrel.studies.exact import approximations_of, measured_indices, no_frequency_reason
 from convrel.studies.search import risk_curve
 
 SWEPT = ("lole", "lole_daily_peak", "eens", "lolf")
@@ -76,14 +76,14 @@ def _assess_run(variants: Variants, numbers: range) -> Assessed:
     rows, methods, caveats = [], [], []
     for (option, multiplier), same in groupby(variants.numbered(numbers), lambda one: one[:2]):
         fleet = with_outage_multiplier(with_options(system, option), multiplier)
-        curve = risk_curve(fleet)
+        curve, no_frequency = risk_curve(fleet), no_frequency_reason(fleet)
         methods.append(curve.capacity.method)
         caveats += approximations_of(curve.capacity)
         for _, _, peak, supply, demand in same:
             sums = curve.sums(
                 load_scale=peak / own_peak_mw, supply_scale=supply, demand_scale=demand
             )
-            measured = measured_indices(fleet, sums)
+            measured = measured_indices(fleet, sums, no_frequency)
             row = dict(zip(axes, (option or "none", multiplier, peak, supply, demand), strict=True))
             row = {name: row[name] for name in varied}
             row |= {key: measured[key].value for key in SWEPT if measured[key].value is not None}

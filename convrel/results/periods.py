@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 StepTotals = Mapping[str, Floats]
 """What each step adds to an index (``lole`` hours, ``eens`` MWh, ``lolf`` events and so on)."""
 
-
 _TABLES = {"hourly": None} | {f"by_{period}": period for period in PERIODS}
 
 
@@ -33,7 +32,6 @@ def risk_tables(
     when a table is first asked for.
     """
     timeline = system.timeline
-
     known: dict[str | None, StepTotals] = dict(areas.items())
 
     def conditions(area: str | None) -> dict[str, Floats]:

@@ -131,3 +131,29 @@ def test_the_edgeworth_series_nears_the_truth_for_many_units():
 def test_small_fleets_take_recursion_and_large_ones_the_fft():
     assert fastest_method(fleet(random_units(30)), Grid(1.0)) == "recursive"
     assert fastest_method(fleet(random_units(3000)), Grid(1.0)) == "fft"
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        [unit(3, 0.02, count=40), unit(7, 0.7, count=9), unit(50, 1e-6, count=2)],
+        [unit(1, 0.9, count=150)],
+        list(random_units(40, outage=(0.01, 0.95))),
+        list(random_units(250)),
+    ],
+)
+def test_adding_in_place_matches_plain_convolution(units):
+    probability, frequency = np.ones(1), np.zeros(1)
+    for one in units:
+        own, flow = np.zeros((2, int(one.capacity_mw) + 1))
+        own[[0, -1]] = 1 - one.forced_outage_rate, one.forced_outage_rate
+        flow[[0, -1]] = np.array([-1, 1]) * one.forced_outage_rate / one.mttr_h
+        for _ in range(one.count):
+            frequency = np.convolve(frequency, own) + np.convolve(probability, flow)
+            probability = np.convolve(probability, own)
+    table = build_table(fleet(units), Grid(1.0), "recursive")
+    kept = slice(table.first, table.first + len(table.weights))
+    np.testing.assert_allclose(table.weights.real, probability[kept], rtol=1e-10, atol=1e-30)
+    error = np.abs(frequency_of(table.weights) - frequency[kept])
+    assert np.all(error <= 1e-9 * probability[kept] + 1e-28)
+    assert probability[kept].sum() == pytest.approx(1, abs=1e-13)

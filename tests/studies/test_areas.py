@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from convrel import Agreement, Bus, Maintenance, Scenario, Series, Store, Tie, Unit, UnitStates
-from convrel.analytical.areas import course, plan
+from convrel.analytical.areas import assistance, course, plan
 from convrel.convolution.build import TableOptions
 from convrel.model.adjust import single_node
 from convrel.model.errors import BeyondExactError
@@ -275,6 +275,27 @@ def test_a_rounded_grid_brackets_the_exact_figures():
     for scope, name in (("areas", "A"), ("areas", "C"), ("buses", "A-1")):
         low, high = getattr(rounded, scope)[name]["eens"].bracket
         assert low < getattr(exact, scope)[name]["eens"].value < high
+
+
+@pytest.mark.parametrize("cap_mw", [150, math.inf])
+def test_convolving_the_entries_that_runs_share_changes_nothing(monkeypatch, cap_mw):
+    units = [
+        unit(size, name=f"{area}{size}", area=area, count=2)
+        for area, sizes in (("A", (7, 19, 45, 90)), ("B", (3, 22, 51, 84)), ("C", (40,)))
+        for size in sizes
+    ]
+    load = {"A": [200, 230.5, 215], "B": [190, 205, 220.25], "C": [30, 50, 45]}
+    pool = Agreement(name="pool", members=tuple("ABC"), cap_mw=cap_mw)
+    case, used, whole_run = system(units, load, agreements=[pool]), [], assistance._whole_run
+    monkeypatch.setattr(
+        assistance, "_whole_run", lambda *given: used.append(1) or whole_run(*given)
+    )
+    monkeypatch.setattr(assistance, "_FEWEST_SHARED", math.inf)
+    plain = assess_areas(case).to_frame()["value"]
+    monkeypatch.setattr(assistance, "_FEWEST_SHARED", 2)
+    monkeypatch.setattr(assistance, "_CACHED_CELLS", 200)
+    np.testing.assert_allclose(assess_areas(case).to_frame()["value"], plain, rtol=1e-11)
+    assert used
 
 
 def test_a_grid_too_fine_to_afford_is_rounded_and_says_so(monkeypatch):

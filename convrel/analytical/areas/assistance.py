@@ -18,8 +18,11 @@ from convrel.convolution.table import OutageTable
 from convrel.model.arrays import Floats, Ints
 from convrel.model.limits import LOSS_TOLERANCE_MW
 
-_CASES_AT_ONCE = 1 << 20
+_CASES_AT_ONCE = 1 << 18
 _CACHED_CELLS = 1 << 16
+_FEWEST_SHARED = 64
+# A longer dot product wakes threads, once for each level.
+_LONGEST_SHARED = 10_000
 
 
 def state_count(table: OutageTable) -> int:
@@ -175,15 +178,49 @@ def _run_sums(
     edges = np.append(firsts, len(level))
     for block in _slices(len(firsts), _CACHED_CELLS // len(entries)):
         cases, levels = order[edges[block.start] : edges[block.stop]], ordered[firsts[block]]
-        low, high = int(start[cases].min()), int(stop[cases].max())
-        weights, left = lender.weights[entries[low:high]], levels[:, None] - entries[low:high]
-        depths = own.tail_depth_mw.take(left, mode="clip")
-        depths -= np.minimum(left, 0) * own.step_mw
-        row = np.searchsorted(levels, level[cases]) * (high - low + 1) - low
-        ends = row + start[cases], row + stop[cases]
-        reached[cases] = _between(own.tail.take(left, mode="clip") * weights, *ends)
-        depth_mw[cases] = _between(depths * weights.real, *ends).real
+        starts, stops = start[cases], stop[cases]
+        low, high = int(starts.min()), int(stops.max())
+        columns, row = entries[low:high], np.searchsorted(levels, level[cases])
+        inner_start, inner_stop = int(starts.max()), int(stops.min())
+        if _suits_convolution(levels, entries[inner_start:inner_stop]):
+            inner = _whole_run(
+                own, lender, levels, entries[inner_start], entries[inner_stop - 1] + 1
+            )
+            reached[cases], depth_mw[cases] = inner[0][row], inner[1][row]
+            columns = np.append(entries[low:inner_start], entries[inner_stop:high])
+            stops -= inner_stop - inner_start
+        weights = lender.weights[columns]
+        tails, depths = _tails(own, levels[:, None] - columns)
+        row = row * (len(columns) + 1) - low
+        reached[cases] += _between(tails * weights, row + starts, row + stops)
+        depth_mw[cases] += _between(depths * weights.real, row + starts, row + stops).real
     return reached, depth_mw
+
+
+def _suits_convolution(levels: Ints, shared: Ints) -> bool:
+    """Whether the entries that every run includes are many, and they and the levels dense."""
+    if len(shared) < _FEWEST_SHARED:
+        return False
+    span = int(shared[-1] - shared[0])
+    dense = int(levels[-1] - levels[0] + 1) * span
+    return span < _LONGEST_SHARED and dense < 10 * len(levels) * len(shared)
+
+
+def _whole_run(
+    own: OutageTable, lender: OutageTable, levels: Ints, start: int, stop: int
+) -> tuple[Duals, Floats]:
+    """The sums over one run of the lender's table at some levels, which need no running sum."""
+    tails, depths = _tails(own, np.arange(levels[0] - stop + 1, levels[-1] - start + 1))
+    weights, chosen = lender.weights[start:stop], levels - levels[0]
+    reached = np.convolve(tails, weights, "valid")[chosen]
+    return reached, np.convolve(depths, weights.real, "valid")[chosen]
+
+
+def _tails(own: OutageTable, entry: Ints) -> tuple[Duals, Floats]:
+    """The table's tail and its depth, at entries that may lie beyond either end."""
+    depths = own.tail_depth_mw.take(entry, mode="clip")
+    depths -= np.minimum(entry, 0) * own.step_mw
+    return own.tail.take(entry, mode="clip"), depths
 
 
 def _between(terms: Duals | Floats, start: Ints, stop: Ints) -> Duals | Floats:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from convrel.analytical.capacity import Capacity
-from convrel.analytical.totals import CERTAIN, Sums
+from convrel.analytical.totals import CERTAIN, Sums, Totals
 from convrel.convolution.duals import EPSILON
 from convrel.convolution.table import OutageTable
 from convrel.model.arrays import Floats
@@ -17,13 +17,14 @@ from convrel.model.timeline import Timeline
 
 # Scenarios are summed one at a time, which is the slower way if they are shorter than this.
 _FEWEST_STEPS = 1000
+_BLOCK_STEPS = 9000
 
 
 class OneTable:
-    """A table, ready to give for any load the sums of what ``Totals.add_gamma`` would hold."""
+    """A table, ready to give for any load what ``Totals.add_gamma`` would hold, or its sums."""
 
     def __init__(self, table: OutageTable, timeline: Timeline) -> None:
-        self._table, self._step_h = table, timeline.step_h
+        self._table, self._steps, self._step_h = table, timeline.steps, timeline.step_h
         self._days = timeline.edges("day")[:-1]
         tail = table.tail
         self._chance = tail.real.copy()
@@ -45,6 +46,22 @@ class OneTable:
             for scenario, weight in enumerate(weights.tolist()):
                 self._add(sums, rows[scenario], weight)
         return Sums(sums)
+
+    def totals(self, loads: Iterable[tuple[Floats, Floats]]) -> Totals:
+        """The same step by step, less the daily peak, in blocks that stay in the cache."""
+        hours, energy, entries = np.zeros((3, self._steps))
+        for rows, weights in loads:
+            for load_mw, weight in zip(rows, weights.tolist(), strict=True):
+                for start in range(0, self._steps, _BLOCK_STEPS):
+                    block = slice(start, start + _BLOCK_STEPS)
+                    entry = self._table.first_short(np.append(load_mw[start - 1], load_mw[block]))
+                    chance, pairs = self._chance.take(entry), self._pairs.take(entry[1:])
+                    short, spent_h = chance[1:], weight * self._step_h
+                    hours[block] += short * spent_h
+                    energy[block] += (short * load_mw[block] - pairs.real) * spent_h
+                    entries[block] += pairs.imag * (spent_h / EPSILON)
+                    entries[block] += np.maximum(short - chance[:-1], 0.0) * weight
+        return Totals({"lole": hours, "eens": energy, "lolf": entries})
 
     def _add(self, sums: dict[str, float], load_mw: Floats, weight: float) -> None:
         entry = self._table.first_short(load_mw)

@@ -88,15 +88,11 @@ def _risk(
         return totals.sums(), lambda: totals, capacity
     by_largest = criterion is not None and criterion.kind == "largest-available"
     capacity = capacity_of(system, options, by_largest=by_largest, rounding=rounding)
-
-    def by_step() -> Totals:
-        totals = Totals()
-        totals.add_node(system, capacity, criterion)
-        return totals
-
     if criterion is None and (table := one_table(system, capacity)):
-        return table.sums(system.net_loads_mw()), by_step, capacity
-    totals = by_step()
+        loads = system.net_loads_mw
+        return table.sums(loads()), lambda: table.totals(loads()), capacity
+    totals = Totals()
+    totals.add_node(system, capacity, criterion)
     return totals.sums(), lambda: totals, capacity
 
 

@@ -16,20 +16,24 @@ KEYS = ("lole", "eens", "lolf", "lole_daily_peak")
 
 
 @given(st.integers(0, 10_000), st.sampled_from([{}, {"step_mw": 3}, {"truncation": 0.01}]))
-def test_the_sums_are_those_of_the_steps(seed, options):
+def test_the_short_cut_agrees_with_the_general_way(seed, options):
     case = random_system(seed, steps=60)
     units = [replace(one, profile=None) for one in case.units]
     case = replace(case, units=units, profiles=(), maintenance=())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(one_table, "_FEWEST_STEPS", 0)
+        patch.setattr(one_table, "_BLOCK_STEPS", 7)
         direct = assess(case, **options)
+        steps = direct.hourly
         patch.setattr("convrel.studies.exact.one_table", lambda *_: None)
         by_step = assess(case, **options)
     for key in KEYS:
         ours, theirs = direct.indices[key], by_step.indices[key]
         assert ours.value == pytest.approx(theirs.value, rel=1e-10, abs=1e-13)
         assert (ours.bracket or ()) == pytest.approx(theirs.bracket or (), rel=1e-10, abs=1e-13)
-    assert direct.hourly.equals(by_step.hourly)
+    assert list(steps) == list(by_step.hourly)
+    for key in KEYS[:3]:
+        np.testing.assert_allclose(steps[key], by_step.hourly[key], rtol=1e-10, atol=1e-13)
 
 
 @pytest.mark.parametrize(("load", "hours"), [([500, 600, 700], 3), ([0, -5, 0], 0)])

@@ -37,12 +37,17 @@ from convrel.simulation.methods import FOLLOWING, STATE_METHODS
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
 from convrel.simulation.node import node_of
 from convrel.simulation.proposal import Proposal, times_of
+from convrel.simulation.reserves import Limited, Stores, new_history
 from convrel.simulation.schedule import new_schedule
 from convrel.simulation.state import new_state
 from convrel.simulation.streams import stream
 
 # Work is counted in changes of state, which take some tens of nanoseconds each.
 _BATCH_WORK = 600_000
+# Each batch also clears and merges a ledger by step, which must stay a small part of its work.
+_LEAST_WORK_PER_STEP = 20
+# A change that is only filed by block takes a fraction of that time.
+_FILED_WORK = 0.25
 _MOST_BATCH_SAMPLES = 20_000
 _DEFAULT_BATCHES = 4_000
 _WINDOW_H = 24
@@ -51,7 +56,11 @@ _ROUND_OFF = 1e-10
 
 @dataclass(frozen=True, kw_only=True)
 class SamplerJob:
-    """``distorted`` holds the moves of a sequential sampler with cross-entropy."""
+    """``distorted`` holds the moves of a sequential sampler with cross-entropy.
+
+    Only the plain sequential sampler can have ``reserves``. ``keep_passes`` keeps the hours and
+    energy that each of its passes loses.
+    """
 
     method: str
     model: Model
@@ -62,18 +71,20 @@ class SamplerJob:
     keep_years: bool
     batch_size: int
     unit: str
+    reserves: tuple[Stores, Limited] | None = None
+    keep_passes: bool = False
 
     @property
     def default_limit(self) -> int:
-        """A few minutes of work."""
-        return _DEFAULT_BATCHES * self.batch_size
+        """A few minutes of work. A store that is seldom full makes a batch much longer."""
+        return _DEFAULT_BATCHES // (4 if self.reserves else 1) * self.batch_size
 
     def run_batch(self, seed: int, batch: int, size: int) -> Tally:
         """Totals over the whole timeline, for each of ``size`` samples."""
         classes, headroom = len(self.model.tariff.log_cost), 2
         while True:
             ledger = new_ledger(self.calendar, size, classes, keep_years=self.keep_years)
-            if self._sample(ledger, stream(seed, batch), headroom):
+            if self._sample(ledger, seed, batch, headroom):
                 break
             # The same numbers are drawn again, so running out of room biases nothing.
             headroom *= 4
@@ -89,6 +100,8 @@ class SamplerJob:
         }
         if self.keep_years:
             tally["years"] = Kept((ledger.years.reshape(-1, BY_YEAR),))
+        if self.keep_passes:
+            tally["passes"] = Kept((rows[:, [HOURS, ENERGY]],))
         return tally
 
     def convergence(self, tally: Tally) -> Convergence:
@@ -97,8 +110,8 @@ class SamplerJob:
         counts_events = self.has_rates and moments.hits[EVENTS] > 0
         return moments.convergence([HOURS, ENERGY, EVENTS] if counts_events else [HOURS, ENERGY])
 
-    def _sample(self, ledger: Ledger, rng: np.random.Generator, headroom: int) -> bool:
-        fleet = self.model.fleet
+    def _sample(self, ledger: Ledger, seed: int, batch: int, headroom: int) -> bool:
+        fleet, rng = self.model.fleet, stream(seed, batch)
         trace = new_trace(new_state(fleet))
         arguments = (self.model, self.proposal, new_state(fleet), trace, ledger, rng)
         if self.method in STATE_METHODS:
@@ -107,10 +120,16 @@ class SamplerJob:
             weighted.sample_quasi_passes(*arguments)
         elif self.distorted is None:
             schedule = new_schedule(fleet, self.model.forward, headroom)
-            return sequential.sample_passes(*arguments, schedule)
+            return sequential.sample_passes(*arguments, schedule, self._resources(seed, batch))
         else:
             weighted.sample_distorted_passes(*arguments, self.distorted)
         return True
+
+    def _resources(self, seed: int, batch: int) -> sequential.Resources | None:
+        if self.reserves is None:
+            return None
+        history, rng = new_history(*self.reserves), stream(seed, batch, "stores")
+        return sequential.Resources(*self.reserves, history, rng)
 
 
 def model_of(system: System, method: str, criterion: Criterion | None = None) -> Model:
@@ -163,7 +182,9 @@ def job_of(
     elif method == "sequential":
         leaving = (distorted or model.forward).leaving
         changes = float(np.sum(fleet.size[fleet.group] * probability * leaving))
-        work += visits * (state_work + stride * (changes + (2 if distorted else 0.01)))
+        step_work = changes + 2 if distorted else _FILED_WORK * (changes + 0.01)
+        work += visits * (state_work + stride * step_work)
+    batch_work = max(_BATCH_WORK, _LEAST_WORK_PER_STEP * system.timeline.steps)
     is_one_year = system.timeline.is_annual and system.timeline.years == 1
     return SamplerJob(
         method=method,
@@ -173,6 +194,6 @@ def job_of(
         calendar=calendar_of(system.timeline),
         has_rates=missing_rates_reason(system) is None,
         keep_years=keep_years,
-        batch_size=int(np.clip(_BATCH_WORK / work, 1, _MOST_BATCH_SAMPLES)),
+        batch_size=int(np.clip(batch_work / work, 1, _MOST_BATCH_SAMPLES)),
         unit="states" if method in STATE_METHODS else "years" if is_one_year else "passes",
     )

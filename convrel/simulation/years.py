@@ -12,6 +12,7 @@ from convrel.simulation.job import job_of, model_of
 from convrel.simulation.methods import samples_in
 from convrel.simulation.runner import Run, RunOptions, run
 from convrel.simulation.summary import measured_indices
+from convrel.simulation.with_reserves import NO_DAILY_PEAK, reserve_job
 
 
 class Years(NamedTuple):
@@ -45,8 +46,16 @@ def simulate_years(
         )
     if options.samples is not None:
         options = replace(options, samples=samples_in(options.samples, timeline, "sequential"))
-    job = job_of(system, model_of(system, "sequential", criterion), "sequential", keep_years=True)
+    if not (system.storage or system.limited):
+        model = model_of(system, "sequential", criterion)
+        job = job_of(system, model, "sequential", keep_years=True)
+    elif criterion is None:
+        job = reserve_job(system, keep_years=True)
+    else:
+        raise InputError("well-being is not defined with storage or time-limited resources")
     finished = run(job, options)
     measured = measured_indices(system, job, finished, None, well_being=criterion is not None)
+    if job.reserves:
+        measured |= NO_DAILY_PEAK
     lole, eens, lolf, lol_days = finished.tally["years"].rows.T
     return Years(lole, eens, lolf, lol_days, measured, finished)

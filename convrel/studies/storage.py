@@ -7,13 +7,12 @@ from convrel.model.errors import BeyondExactError
 from convrel.model.system import System
 from convrel.model.units import Unit
 from convrel.results.assessment import Assessment
-from convrel.results.estimate import unavailable
 from convrel.results.indices import complete_indices
 from convrel.results.result import Tables
 from convrel.results.simulation import Simulation
 from convrel.simulation.runner import RunOptions, run
 from convrel.simulation.summary import measured_indices, tables_of
-from convrel.simulation.with_reserves import reserve_job
+from convrel.simulation.with_reserves import NO_DAILY_PEAK, reserve_job
 from convrel.studies.exact import assess_exact
 
 
@@ -21,10 +20,8 @@ def simulate_with_reserves(system: System, options: RunOptions) -> Simulation:
     """The indices of one node with storage or time-limited resources."""
     job = reserve_job(system)
     finished = run(job, options)
-    measured = measured_indices(system, job.plain, finished, None, well_being=False)
-    measured["lolc"] = unavailable("costs are not computed with storage or limited resources")
-    measured["lole_daily_peak"] = unavailable("it takes no account of history")
-    tables = tables_of(system, replace(job.plain, method="reserves"), finished, None, measured)
+    measured = measured_indices(system, job, finished, None, well_being=False) | NO_DAILY_PEAK
+    tables = tables_of(system, job, finished, None, measured)
     return Simulation(
         case=system.name,
         method="sequential",
@@ -32,6 +29,7 @@ def simulate_with_reserves(system: System, options: RunOptions) -> Simulation:
         indices=complete_indices(system, measured, system.energy_demanded_mwh()),
         details=finished.details | {"cross_entropy": False, "stepwise": system.stepwise},
         tables=tables,
+        shown=("cost_by_class",) if "cost_by_class" in tables else (),
         notes=(finished.note,),
         warnings=(*system.warnings, *finished.warnings),
     )

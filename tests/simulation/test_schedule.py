@@ -1,11 +1,13 @@
 """The plain sequential sampler where its schedule is cut into stretches, or runs out of room."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import convrel
 from convrel.simulation import job, schedule
-from tests.simulation.test_samplers import assert_agrees, assert_near
+from tests.simulation.test_samplers import assert_agrees, assert_near, cyclic_unit
 from tests.systems import system, unit
 
 
@@ -32,8 +34,24 @@ def test_running_out_of_room_changes_nothing(monkeypatch):
     def cramped(fleet, moves, headroom):
         rooms.append(headroom)
         whole = schedule.new_schedule(fleet, moves, headroom)
-        return whole._replace(time=whole.time[:headroom])
+        return whole._replace(time=whole.time[: len(whole.net_mw) + headroom])
 
     monkeypatch.setattr(job, "new_schedule", cramped)
     assert convrel.simulate(case, **options).indices == roomy.indices
     assert len(rooms) > 1
+
+
+@pytest.mark.parametrize("criterion", ["largest-available", "20MW"])
+@pytest.mark.parametrize("has_wind", [False, True])
+def test_units_catch_up_after_safe_blocks(monkeypatch, criterion, has_wind):
+    monkeypatch.setattr(schedule, "_MOST_BLOCKS", 7)
+    steps = np.arange(400)
+    wind = convrel.Series(name="wind", values=steps % 5 / 4)
+    units = [cyclic_unit(), unit(40, count=3), unit(10, 0.3, count=4, profile="wind")]
+    case = system(units, np.where(steps % 90 < 4, 130, 0), profiles=[wind])
+    if not has_wind:
+        case = replace(case, units=units[:2], profiles=())
+    run = convrel.simulate(case, well_being=criterion, years=30_000, seed=1)
+    exact = convrel.assess(case, well_being=criterion)
+    for key in ("lole", "eens", "lolf", "marginal_hours", "marginal_frequency"):
+        assert_near(run.indices[key], exact.indices[key].value)

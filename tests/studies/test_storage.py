@@ -1,10 +1,16 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import convrel
 from convrel import InputError, LimitedResource, Series, Store, assess, simulate
+from convrel.simulation import runner
+from convrel.simulation.runner import RunOptions
+from convrel.simulation.with_reserves import reserve_job
 from tests.analytical.test_gamma import random_system
+from tests.simulation.test_interruptions import FLAT, HOMES
+from tests.simulation.test_samplers import everything
 from tests.systems import system, unit
 
 
@@ -39,6 +45,51 @@ def test_an_endless_store_and_an_unlimited_resource_act_as_units(seed):
     exact = assess(replace(case, units=[*case.units, unit(3, 0.2, 5), unit(2, 0)]))
     assert_near(run.lole, exact.lole.value)
     assert_near(run.eens, exact.eens.value)
+
+
+@pytest.mark.parametrize("stepwise", [False, True])
+def test_a_flat_price_gives_price_times_energy(stepwise):
+    battery = store(20, 30, efficiency=0.8, forced_outage_rate=0.2, mttr_h=3)
+    called = LimitedResource(name="r", power_mw=10, hours_per_day=1.25)
+    case = replace(everything(), storage=[battery], limited=[called], damage=[FLAT])
+    run = simulate(case, samples=999, seed=1, stepwise=stepwise)
+    assert run.eens.value > 0
+    assert run.lolc.value == pytest.approx(3000 * run.eens.value)
+    assert run.table("cost_by_class")["lolc"].sum() == pytest.approx(run.lolc.value)
+
+
+def test_an_endless_store_leaves_the_costs_and_events_of_a_unit():
+    # No load at the ends, where only interruptions without resources are followed on.
+    case = system([unit(30, count=2)], [0, *[65] * 60, 0], damage=[HOMES])
+    endless = store(20, 1e9, forced_outage_rate=0.2, mttr_h=5)
+    options = {"samples": 40_000, "cross_entropy": False}
+    ours = simulate(replace(case, storage=[endless]), seed=1, **options)
+    theirs = simulate(replace(case, units=[*case.units, unit(20, 0.2, 5)]), seed=2, **options)
+    for key in ("lolc", "lolf", "lol_days"):
+        one, other = ours.indices[key], theirs.indices[key]
+        assert abs(one.value - other.value) < 4 * np.hypot(one.std_error, other.std_error)
+    for name in ("event_duration", "event_depth", "event_energy"):
+        assert ours.table(name)["events"].sum() == pytest.approx(ours.lolf.value)
+
+
+def test_a_store_shortens_an_interruption_and_the_timeline_cuts_one():
+    case = system([unit(10, 0)], [0, 12, 12, 12, 12, 0, 13], storage=[store(2, 2)], damage=[HOMES])
+    run = simulate(case, samples=2, seed=1)
+    # 2 MW for the 3 h after the store is empty, and 1 MW for the last hour.
+    assert run.lolc.value == pytest.approx(2000 * 9 + 1000 * 1)
+    events = run.table("event_duration").set_index("up_to_h")["events"]
+    assert events[events > 0].to_dict() == pytest.approx({1: 1, 5: 1})
+
+
+def test_a_seed_gives_the_same_outages_at_any_load_and_on_any_workers():
+    def passes(load_mw, workers):
+        battery = store(2, 1e9, forced_outage_rate=0.3, mttr_h=4)
+        job = reserve_job(system([unit(10)], load_mw, storage=[battery]), keep_passes=True)
+        options = RunOptions(samples=500, seed=1, workers=workers)
+        return runner.run(replace(job, batch_size=100), options).tally["passes"].rows
+
+    early, late = np.repeat([[5, 0], [0, 5]], 50, axis=1)
+    assert passes(early, 1) + passes(late, 1) == pytest.approx(passes(early + late, 2))
 
 
 def test_stored_energy_balances():

@@ -70,8 +70,19 @@ def distribution(
     )
     if method == "chronological":
         return _chronological(system, options, well_being)
-    if well_being is not None or scheduler is not None:
-        raise InputError("well_being and scheduler need the chronological method")
+    unused = {
+        "well_being": well_being,
+        "workers": workers,
+        "scheduler": scheduler,
+        "assumed_mttr_h": assumed_mttr_h,
+        "stepwise": stepwise,
+    }
+    if given := [name for name, value in unused.items() if value is not None]:
+        raise InputError(f"only the chronological method takes {' and '.join(given)}")
+    if seed is not None and years is None:
+        raise InputError(
+            "seed needs years: without them the hybrid method is in closed form, and draws nothing"
+        )
     return _hybrid(system, years, options.root_seed)
 
 
@@ -80,7 +91,8 @@ def _chronological(system: System, options: RunOptions, well_being: str | None) 
 
     from convrel.simulation.years import simulate_years
 
-    found = simulate_years(system, options, Criterion.parse(well_being) if well_being else None)
+    criterion = None if well_being is None else Criterion.parse(well_being)
+    found = simulate_years(system, options, criterion)
     keys = _KEYS if system.timeline.step_h <= 24 else _KEYS[:-1]
     samples = {key: getattr(found, key) for key in keys}
     per_pass = int(system.timeline.years)

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -40,3 +41,39 @@ def test_the_command_labels_the_hybrid(cli):
     hours = content["distributions"]["lole"]
     assert (hours["p_zero"], hours["std"]) == pytest.approx((7.6427e-5, 3.03783), rel=1e-5)
     assert "independently" in content["warnings"][0]
+
+
+def test_a_unit_behind_an_endless_store_is_spared_as_if_it_were_alone():
+    store = convrel.Store(name="store", power_mw=4, energy_mwh=1e9)
+    case = system([unit(10)], [5] * 100, storage=[store])
+    found = convrel.distribution(case, years=50_000, seed=1)
+    hours = found.distributions["lole"]
+    assert abs(hours["p_zero"] - 0.9 * math.exp(-100 / 90)) < 4 * hours["p_zero_std_error"]
+    assert abs(hours["mean"] - 10) < 4 * hours["mean_std_error"]
+    assert found.distributions["eens"]["cvar95"] == pytest.approx(hours["cvar95"])
+    assert "history" in found.indices["lole_daily_peak"].note
+
+
+def test_energy_carries_into_the_next_year_and_calls_do_not():
+    load = np.zeros(730)
+    load[[100, 200, 500, 600]] = 12
+    case = system([unit(10, 0)], load, step_h=24.0)
+    reservoir = convrel.Store(name="s", power_mw=2, energy_mwh=120, charge_mw=0)
+    called = convrel.LimitedResource(name="r", power_mw=2, calls_per_year=1)
+    for more, lost in (({"storage": [reservoir]}, [0, 72]), ({"limited": [called]}, [48, 48])):
+        years = convrel.distribution(replace(case, **more), years=4, seed=1).tables["years"]
+        assert years["eens"].tolist() == pytest.approx(2 * lost)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"workers": 1}, {"seed": 0}, {"well_being": "5MW"}, {"stepwise": True}, {"assumed_mttr_h": 5}],
+)
+def test_what_the_hybrid_would_ignore_is_refused(option):
+    with pytest.raises(convrel.InputError, match=next(iter(option))):
+        convrel.distribution(system([unit(10)], [5]), method="hybrid", **option)
+
+
+def test_well_being_with_storage_is_refused():
+    with pytest.raises(convrel.InputError, match="well-being"):
+        convrel.distribution(convrel.read_case("rts79-battery"), well_being="largest")

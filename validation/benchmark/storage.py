@@ -1,4 +1,4 @@
-"""RTS-79 with a battery, after compilation. assetra runs without one, which favours it."""
+"""RTS-79 with a battery, after compilation. assetra dispatches the same battery."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import gen_adequacy
 import numpy as np
 import pandas as pd
 from assetra.simulation import ProbabilisticSimulation
 from assetra.system import EnergySystemBuilder
-from assetra.units import DemandUnit, StochasticUnit
+from assetra.units import DemandUnit, StochasticUnit, StorageUnit
 from assetra.utils import get_hourly_time_series_xr
 
 import convrel
@@ -36,6 +37,19 @@ def assetra_years(system: convrel.System, years: int) -> pd.DataFrame:
     for number, unit in enumerate((u for u in system.units for _ in range(u.count)), 1):
         size = unit.capacity_mw
         builder.add_unit(StochasticUnit(number, size, ones * size, ones * unit.forced_outage_rate))
+    for number, store in enumerate(system.storage, builder.size):
+        builder.add_unit(
+            StorageUnit(
+                id=number,
+                nameplate_capacity=store.power_mw,
+                charge_rate=store.power_mw if store.charge_mw is None else store.charge_mw,
+                discharge_rate=store.power_mw,
+                # assetra takes half the loss on discharging; this much gives out the same energy.
+                charge_capacity=store.energy_mwh / math.sqrt(store.efficiency),
+                roundtrip_efficiency=store.efficiency,
+                initial_soc=store.initial_charge,
+            )
+        )
     simulation = ProbabilisticSimulation(START, END, trial_size=years)
     simulation.assign_energy_system(builder.build())
     simulation.run()
@@ -48,7 +62,21 @@ def gen_adequacy_years(years: int) -> pd.DataFrame:
     return pd.concat((by_year(margin[None]) for margin in margins), ignore_index=True)
 
 
+def _battery() -> Iterator[Check]:
+    """Repair times that make hours independent, as in assetra, and a load that empties a store."""
+    case = convrel.adjust(convrel.read_case("rts79-battery"), peak_mw=3800, stepwise=True)
+    units = [replace(u, mttr_h=1 / (1 - u.forced_outage_rate)) for u in case.units]
+    ours = convrel.simulate(replace(case, units=units), years=1000, seed=1)
+    theirs = assetra_years(case, 200)
+    for key in theirs:
+        found = ours.indices[key]
+        tolerance = 4 * math.hypot(found.std_error, theirs[key].sem())
+        source = "assetra, at a peak of 3800 MW; four standard errors"
+        yield Check(f"With a battery, {key}", found.value, theirs[key].mean(), tolerance, source)
+
+
 def rows() -> Iterator[Check]:
+    yield from _battery()
     rts = convrel.read_case("rts79")
     for tool, years, cause in (
         ("assetra", assetra_years(rts, 400), "independently each hour"),

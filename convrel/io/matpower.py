@@ -59,13 +59,9 @@ def _code_error(path: Path, statement: str) -> InputError:
 
 
 def _matrix(path: Path, text: str, name: str) -> list[Row]:
-    try:
-        from matpowercaseframes.constants import COLUMNS
-        from matpowercaseframes.reader import parse_file
-    except ImportError as error:
-        raise InputError(
-            "reading a MATPOWER file needs matpowercaseframes: pip install 'convrel[matpower]'"
-        ) from error
+    from matpowercaseframes.constants import COLUMNS
+    from matpowercaseframes.reader import parse_file
+
     cells = parse_file(name, _one_row_a_line(path, text, name))
     for number, row in enumerate(cells, start=1):
         place = f"{path.name}, mpc.{name}, row {number}"

@@ -1,5 +1,4 @@
 import math
-import sys
 from pathlib import Path
 
 import pytest
@@ -85,12 +84,6 @@ def test_refusals(imported, files, expected):
 
 def test_outages_need_a_matpower_file(refusal):
     assert "goes with a MATPOWER file" in refusal(outages=OUTAGES)
-
-
-def test_the_missing_extra_is_named(imported, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matpowercaseframes.reader", None)
-    with pytest.raises(InputError, match=r"convrel\[matpower\]"):
-        imported()
 
 
 def test_matpowers_own_rts(imported):

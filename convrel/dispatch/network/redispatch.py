@@ -165,14 +165,15 @@ def _relieve(network: Network, rows: int, place: int) -> bool:
             return bool(abs(gap_mw) <= _ROUND_OFF_MW)
         column, effect = network.column[entering], tableau[place, entering]
         cost, low, high = _range_ahead(network, entering, gap_mw * effect > 0)
-        value = min(max(column.value + gap_mw / effect, low), high)
+        wanted = column.value + gap_mw / effect
+        value = min(max(wanted, low), high)
         for other in range(rows):
             if other != place:
                 change = tableau[other, entering] * (value - column.value)
                 network.column[network.row[other].basic].value -= change
         gap_mw -= effect * (value - column.value)
         column.value = value
-        if abs(gap_mw) <= _NO_ROOM_MW:
+        if abs(gap_mw) <= _NO_ROOM_MW or not (wanted < low or wanted > high):
             break
     step = cost - column.price
     for index in range(width):

@@ -78,7 +78,7 @@ class PlainLp:
         return self.least(self.pick(range(self.size)))
 
     def by_bus(self):
-        """The stated rule, taken literally."""
+        """By priority, and then with the largest fraction of a load as small as can be."""
         shed, total = np.zeros(self.size), self.total()
         self.hold(self.pick(range(self.size)), total)
         for priority in sorted({bus.priority for bus in self.case.buses}) if total > 1e-6 else ():

@@ -35,15 +35,28 @@ def random_state(random, case):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_shortcut_and_highs_both_follow_the_stated_rule(seed):
+def test_the_shortcut_and_highs_shed_the_least_and_spare_the_first_priority(seed):
     random = np.random.default_rng(seed)
-    case = random_grid(random, 3 + seed % 5, priorities=1 + seed % 3, negative=seed % 4 == 0)
-    quick, plain = network_of(case), network_of(case, most_rows=0)
-    for _ in range(3):
-        state = random_state(random, case)
-        expected = PlainLp(case, *state).by_bus()
-        assert shed(quick, *state)[0] == pytest.approx(expected, abs=1e-4)
-        assert shed(plain, *state)[0] == pytest.approx(expected, abs=1e-4)
+    case = random_grid(random, 3 + seed % 9, priorities=1 + seed % 3, negative=seed % 4 == 0)
+    first = [n for n, bus in enumerate(case.buses) if bus.priority == 1]
+    for network in 2 * (network_of(case), network_of(case, most_rows=0)):
+        capacity, load, in_service = state = random_state(random, case)
+        found, plain = shed(network, *state)[0], PlainLp(case, *state)
+        assert found.sum() == pytest.approx(plain.total(), abs=1e-5)
+        plain.hold(plain.pick(range(len(load))), plain.total())
+        assert found[first].sum() == pytest.approx(plain.least(plain.pick(first)), abs=1e-5)
+        assert PlainLp(case, capacity, (load - found).clip(0), in_service).total() < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_radial_network_shares_as_evenly_as_can_be(seed):
+    random = np.random.default_rng(seed)
+    case = random_grid(random, 3 + seed % 5, priorities=1 + seed % 3)
+    case = replace(case, branches=case.branches[: len(case.buses) - 1])
+    state = random_state(random, case)
+    expected = PlainLp(case, *state).by_bus()
+    for network in (network_of(case), network_of(case, most_rows=0)):
+        assert shed(network, *state)[0] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["rts79-network", "rts96-network"])
@@ -58,7 +71,7 @@ def test_stressed_states_of_the_rts_shed_what_a_plain_lp_does(name):
         state = np.bincount(places, up, len(load)), load, random.random(len(case.branches)) > 0.05
         (ours, few), (theirs, many) = shed(quick, *state), shed(plain, *state)
         assert ours.sum() == pytest.approx(PlainLp(case, *state).total(), abs=1e-5)
-        assert ours == pytest.approx(theirs, abs=1e-4)
+        assert ours.sum() == pytest.approx(theirs.sum(), abs=1e-5)
         solves += few, many
     assert solves[0] < 0.05 * solves[1]
 

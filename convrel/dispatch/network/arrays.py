@@ -23,7 +23,8 @@ class Network(NamedTuple):
 
     ``bus``: the caller sets ``capacity`` and ``load``, and reads ``shed`` and ``price``, the
     curtailment that one more MW of capacity there would save. ``island`` names one bus of the
-    island, in which ``need``, ``cheap`` and ``dear`` are summed.
+    island, in which ``need``, ``cheap`` and ``dear`` are summed. Buses of one ``group``
+    share a shortage.
 
     ``branch``: the caller sets ``in_service`` and reads ``at_limit``. The flow must lie from
     ``low`` to ``high``, and ``dual`` is not 0 where that limit is what holds the optimum back.
@@ -60,7 +61,7 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
 
     bus = _records(
         len(buses),
-        whole="priority island is_tight",
+        whole="priority island group",
         real="capacity load shed price angle inverse_pivot need cheap dear",
     )
     bus["priority"] = [one.priority for one in buses]

@@ -1,9 +1,9 @@
 """The least curtailment of a state, and the rule that says which buses bear it.
 
-Of all dispatches that shed the least in total, the rule takes those that shed the least at
-priority 1, and of those the one that is most even: the largest fraction of a bus's load is as
-small as it can be, then the next largest, and so on. The next priority follows in the same way.
-This leaves exactly one answer, whichever solver finds it.
+Of all dispatches that shed the least in total, the rule takes those that shed the least at priority
+1. Of these it takes the nearest, in MW, to a share in proportion to load among the buses that have
+a choice. Those left above their share, and then those below it, share again in the same way. The
+next priority follows.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,6 @@ from convrel.dispatch.network.redispatch import redispatch
 from convrel.model.limits import LOSS_TOLERANCE_MW
 
 _ROUND_OFF_MW, _SAME_PRICE = 1e-7, 1e-8
-_MOST_NEWTON_STEPS = 50
 
 
 Curtail = Callable[[Network, bool], float]
@@ -107,8 +106,7 @@ def _share_out(network: Network) -> None:
                     network.column[index].knee = network.column[index].low
             _minimise(network)
             _keep_to_optimum(network)
-        while _settle_worst(network, priority):
-            pass
+        _even_out(network, priority)
         priority = _next_priority(network, priority)
 
 
@@ -125,6 +123,8 @@ def _keep_to_optimum(network: Network) -> None:
             column.low = column.high = column.value
         column.knee = column.high
     for branch in network.branch:
+        # Round-off must not leave the present dispatch outside what is allowed.
+        branch.low, branch.high = min(branch.low, branch.flow), max(branch.high, branch.flow)
         if abs(branch.dual) > _SAME_PRICE:
             branch.low = branch.high = branch.flow
 
@@ -148,48 +148,48 @@ def _next_priority(network: Network, after: int | np.int64) -> int:
 
 
 @routine
-def _settle_worst(network: Network, priority: int) -> bool:
-    """Settle the open buses that must shed the largest fraction; False if none were open.
-
-    What is shed beyond a common fraction is convex in that fraction, so Newton's method reaches
-    the least one with no excess. The buses that had a price on the way there cannot shed less.
-    """
+def _even_out(network: Network, priority: int) -> None:
+    """Settle the open buses of a priority, group by group, the highest group first."""
     buses, columns = network.bus, network.column
-    shed_mw = load_mw = 0.0
-    count = 0
     for index in range(len(buses)):
-        buses[index].is_tight = _is_open(network, index, priority)
-        if buses[index].is_tight:
-            shed_mw += columns[index].value - columns[index].low
-            load_mw += buses[index].load
-            count += 1
-    fraction = shed_mw / load_mw if count else 0.0
-    for _ in range(_MOST_NEWTON_STEPS if count > 1 and shed_mw > _ROUND_OFF_MW else 0):
+        buses[index].group = _is_open(network, index, priority)
+    group = int(np.int64(1))
+    while group:
+        if _split(network, group):
+            group += 1
+            continue
         for index in range(len(buses)):
-            if _is_open(network, index, priority):
-                column = columns[index]
-                column.knee = min(column.low + fraction * buses[index].load, column.high)
-        excess_mw = _minimise(network)
-        slope_mw = _mark_tight(network, priority) if excess_mw > _ROUND_OFF_MW else 0.0
-        if slope_mw == 0:
-            break
-        fraction += excess_mw / slope_mw
-    for index in range(len(buses)):
-        if buses[index].is_tight:
-            columns[index].low = columns[index].high = columns[index].value
-        columns[index].knee = columns[index].high
-    return count > 0
+            if buses[index].group == group:
+                buses[index].group = 0
+                columns[index].low = columns[index].high = columns[index].value
+            columns[index].knee = columns[index].high
+        group -= 1
 
 
 @inlined
-def _mark_tight(network: Network, priority: int) -> float:
-    """Mark the open buses with a price, if any; return how fast the excess falls with them."""
-    slope_mw = 0.0
-    for index in range(len(network.bus)):
-        price = network.column[index].price
-        if _is_open(network, index, priority) and price > _SAME_PRICE:
-            slope_mw += min(price, 1.0) * network.bus[index].load
-    for index in range(len(network.bus) if slope_mw else 0):
-        has_price = network.column[index].price > _SAME_PRICE
-        network.bus[index].is_tight = has_price and _is_open(network, index, priority)
-    return slope_mw
+def _split(network: Network, group: int) -> bool:
+    """Come as near as can be to shares in proportion; True if some must form a higher group."""
+    buses, columns = network.bus, network.column
+    shed_mw = load_mw = 0.0
+    count = higher = 0
+    for index in range(len(buses)):
+        if buses[index].group == group and columns[index].low < columns[index].high:
+            shed_mw += columns[index].value - buses[index].capacity
+            load_mw += buses[index].load
+            count += 1
+        elif buses[index].group == group:
+            buses[index].group = 0
+    if count < 2 or shed_mw <= _ROUND_OFF_MW:
+        return False
+    for index in range(len(buses)):
+        if buses[index].group == group:
+            share = buses[index].capacity + shed_mw / load_mw * buses[index].load
+            columns[index].knee = min(max(share, columns[index].low), columns[index].high)
+    if _minimise(network) <= _ROUND_OFF_MW:
+        return False
+    for index in range(len(buses)):
+        higher += buses[index].group == group and columns[index].price > 0.5
+    for index in range(len(buses) if 0 < higher < count else 0):
+        buses[index].group += buses[index].group == group and columns[index].price > 0.5
+    _keep_to_optimum(network)
+    return 0 < higher < count

@@ -1,4 +1,4 @@
-"""What a state loses at a step, and where. Only this module tells areas from a network."""
+"""What a state loses at a step, and where. It is the same to callers for areas and a network."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,11 @@ from convrel.dispatch.compiled import inlined, kernel, routine
 from convrel.dispatch.links import Sharing, new_sharing
 from convrel.dispatch.network.arrays import Network
 from convrel.dispatch.network.curtail import Curtail, curtail_for
-from convrel.dispatch.network.flow import carried_multiple
 from convrel.dispatch.share import share
 from convrel.model.arrays import Bools, Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.simulation.fleet import Fleet
-from convrel.simulation.node import BLOCK, Node
+from convrel.simulation.node import Node
 from convrel.simulation.regional.region import (
     BEFORE,
     FIRST_AREA,
@@ -77,7 +76,7 @@ def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
         fill_series(region.siting, balance.network, region.siting.series_mw[course, step])
         fill_units(fleet, region.slot_site, state, balance.network, (node.row, factors))
         return
-    _count_outages(balance, state)
+    count_outages(balance, state)
     for area in range(len(balance.margin_mw)):
         balance.margin_mw[area] = -region.need_mw[course, step, area] - balance.outage_mw[area]
     for row, group in enumerate(node.varying):
@@ -87,7 +86,7 @@ def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
 
 
 @inlined
-def _count_outages(balance: Balance, state: State) -> None:
+def count_outages(balance: Balance, state: State) -> None:
     """Each area's outage at the highest capacity factors, and which ties are in service."""
     fleet, ties = balance.fleet, len(balance.in_service)
     first_tie = len(fleet.size) - ties
@@ -202,49 +201,3 @@ def blame_links(balance: Balance, loss: Floats) -> None:
             saved_mw = loss[SYSTEM] - balance.curtail(balance.network, False)
             branches[index].in_service = 0
         loss[first + len(branches) + index] = saved_mw if saved_mw > LOSS_TOLERANCE_MW else 0.0
-
-
-@routine
-def next_unsafe(balance: Balance, state: State, course: int, step: int, stop: int) -> int:
-    """The first step from this one, or else ``stop``, at which a state might lose load."""
-    node, region, siting = balance.node, balance.region, balance.region.siting
-    if not len(balance.network.bus):
-        _count_outages(balance, state)
-        while step < stop and _are_met(balance, region.block_peak_mw[course, step // BLOCK]):
-            step = (step // BLOCK + 1) * BLOCK
-        while step < stop and _are_met(balance, region.need_mw[course, step]):
-            step += 1
-        return min(step, stop)
-    carried_mw, known = 0.0, -1
-    while step < stop and len(siting.total_mw):
-        block, factors = step // BLOCK, siting.least_factor[node.scenario[course]]
-        series = siting.least_mw[course]
-        if known < 0 or not (_are_same(factors, known, block) and _are_same(series, known, block)):
-            fill_series(siting, balance.network, series[block])
-            fill_units(
-                balance.fleet, region.slot_site, state, balance.network, (node.row, factors[block])
-            )
-            carried_mw, known = carried_multiple(balance.network), block
-        if siting.peak_mw[course, block] <= carried_mw:
-            step = (block + 1) * BLOCK
-        elif siting.total_mw[course, step] <= carried_mw:
-            step += 1
-        else:
-            break
-    return min(step, stop)
-
-
-@inlined
-def _are_met(balance: Balance, need_mw: Floats) -> bool:
-    are_met = True
-    for area in range(len(need_mw)):
-        are_met &= need_mw[area] + balance.outage_mw[area] <= LOSS_TOLERANCE_MW
-    return are_met
-
-
-@inlined
-def _are_same(rows: Floats, first: int, second: int) -> bool:
-    are_same = True
-    for column in range(rows.shape[1]):
-        are_same &= rows[first, column] == rows[second, column]
-    return are_same

@@ -3,19 +3,22 @@
 It alone can take stores and time-limited resources. ``desk.other`` holds the latest loss.
 """
 
+import math
+
 from numpy.random import Generator
 
 from convrel.dispatch.compiled import inlined, kernel, routine
 from convrel.model.arrays import Ints
 from convrel.simulation import reserves
 from convrel.simulation.proposal import draw_course
-from convrel.simulation.regional.balance import blame_links, measure, next_unsafe, prepare
+from convrel.simulation.regional.balance import blame_links, measure, prepare
 from convrel.simulation.regional.book import DAYS, close_sample, enter
 from convrel.simulation.regional.mixture import draw_mixed
 from convrel.simulation.regional.pricing import Till, price_some
 from convrel.simulation.regional.region import SYSTEM
 from convrel.simulation.regional.resources import Resources, discharge, operate
 from convrel.simulation.regional.scoring import Desk
+from convrel.simulation.regional.screen import next_unsafe
 from convrel.simulation.regional.weighted import Plan
 from convrel.simulation.state import make_change, next_change, start_from, step_before, takes_effect
 
@@ -48,7 +51,7 @@ def sample_passes(
             until = min(takes_effect(desk.forward, change), steps)
             while now < until:
                 if desk.other[SYSTEM] == 0 and reserves.is_full(stores, history):
-                    unsafe = next_unsafe(balance, state, course, int(now), int(-(-until // 1)))
+                    unsafe = next_unsafe(balance, state, course, int(now), math.ceil(until))
                     now = last_served = min(max(float(unsafe), now), until)
                     if now == until:
                         break

@@ -31,7 +31,7 @@ _PUBLIC = {
     "studies.simulate": ("simulate",),
     "studies.distribution": ("distribution",),
     "studies.crosscheck": ("crosscheck",),
-    "studies.credit": ("credit", "credit_curve"),
+    "studies.credit.study": ("credit", "credit_curve"),
     "studies.screen": ("capability", "sweep", "rank_units"),
     "io.case": ("read_case", "read_files", "build_system"),
     "io.case_writer": ("write_case",),

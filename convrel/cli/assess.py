@@ -5,14 +5,15 @@ from typing import Annotated
 import typer
 
 from convrel.cli import options
-from convrel.cli.output import emit
+from convrel.cli.study import study
+from convrel.model.system import System
+from convrel.results.result import Result
 from convrel.studies.assess import assess
 
 
+@study()
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     method: options.TableMethod = None,
     step_mw: options.StepMw = None,
     truncation: options.Truncation = 0.0,
@@ -21,27 +22,16 @@ def command(
     ] = "chronological",
     well_being: options.WellBeing = None,
     by: options.By = None,
-    peak_mw: options.PeakMw = None,
-    load_uncertainty: options.LoadUncertainty = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
-    rating: options.Rating = None,
     seed: options.Seed = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Result:
     """The risk indices of a case, exact wherever convolution can be."""
-    result = assess(
-        options.open_case(case, units, load),
+    return assess(
+        system,
         method=method,
         step_mw=step_mw,
         truncation=truncation,
         wind=wind,
         well_being=well_being,
         by=by,
-        peak_mw=peak_mw,
-        load_uncertainty=load_uncertainty,
-        assumed_mttr_h=assumed_mttr_h,
-        rating=rating,
         seed=seed,
     )
-    emit(result, as_json=as_json, out=out)

@@ -6,16 +6,17 @@ from typing import Annotated
 import typer
 
 from convrel.cli import options
-from convrel.cli.output import emit
 from convrel.cli.progress import progress_bar
+from convrel.cli.study import study
 from convrel.io.other_results import read_other_results
+from convrel.model.system import System
+from convrel.results.result import Result
 from convrel.studies.crosscheck import crosscheck
 
 
+@study()
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     results: Annotated[
         Path | None,
         typer.Option(help="Another tool's figures: index, value, std_error; or a row per year."),
@@ -31,16 +32,11 @@ def command(
     years: options.Years = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
-    peak_mw: options.PeakMw = None,
-    load_uncertainty: options.LoadUncertainty = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+    scheduler: options.Scheduler = None,
+) -> Result:
     """Exact figures against simulated ones. The exit status is 1 if they disagree."""
-    system = options.open_case(case, units, load)
     with progress_bar() as progress:
-        result = crosscheck(
+        return crosscheck(
             system,
             results=None if results is None else read_other_results(results),
             false_alarm_rate=false_alarm_rate,
@@ -50,11 +46,6 @@ def command(
             years=years,
             seed=seed,
             workers=workers,
+            scheduler=scheduler,
             progress=progress,
-            peak_mw=peak_mw,
-            load_uncertainty=load_uncertainty,
-            assumed_mttr_h=assumed_mttr_h,
         )
-    emit(result, as_json=as_json, out=out)
-    if not result.agrees:
-        raise typer.Exit(1)

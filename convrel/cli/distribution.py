@@ -5,32 +5,26 @@ from typing import Annotated
 import typer
 
 from convrel.cli import options
-from convrel.cli.output import emit
 from convrel.cli.progress import progress_bar
+from convrel.cli.study import study
+from convrel.model.system import System
+from convrel.results.result import Result
 from convrel.studies.distribution import distribution
 
 
+@study()
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     method: Annotated[str, typer.Option(help="chronological or hybrid.")] = "chronological",
     years: options.Years = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     well_being: options.WellBeing = None,
-    peak_mw: options.PeakMw = None,
-    load_uncertainty: options.LoadUncertainty = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
-    stepwise: options.Stepwise = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Result:
     """How hours lost, unserved energy and events vary from year to year."""
-    system = options.open_case(case, units, load)
     with progress_bar() as progress:
-        result = distribution(
+        return distribution(
             system,
             method=method,
             years=years,
@@ -39,9 +33,4 @@ def command(
             scheduler=scheduler,
             progress=progress,
             well_being=well_being,
-            peak_mw=peak_mw,
-            load_uncertainty=load_uncertainty,
-            assumed_mttr_h=assumed_mttr_h,
-            stepwise=stepwise,
         )
-    emit(result, as_json=as_json, out=out)

@@ -6,20 +6,20 @@ from typing import Annotated
 
 import typer
 
-from convrel.cli import options
-from convrel.cli.output import emit
+from convrel.cli.study import study
 from convrel.io.export import write_result
 from convrel.model.errors import InputError
+from convrel.model.system import System
 from convrel.results.equivalent import Equivalent
+from convrel.results.result import Result
 from convrel.studies.equivalent import equivalent, reserve_provider
 
 _CASE_TABLES = ("units", "states", "transitions")
 
 
+@study(changes=("assumed_mttr_h",))
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     area: Annotated[str | None, typer.Option(help="The units of this area alone.")] = None,
     states: Annotated[
         int | None, typer.Option(help="Reduce to this many states, which is approximate.")
@@ -30,28 +30,20 @@ def command(
     reserve: Annotated[
         bool, typer.Option("--reserve", help="The surplus over the net load of --step.")
     ] = False,
-    assumed_mttr_h: options.AssumedMttrH = None,
     case_tables: Annotated[
         Path | None, typer.Option(help="Write units, states and transitions files to this folder.")
     ] = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Result:
     """A Genco's units as one multi-state unit, for use in another case."""
-    system = options.open_case(case, units, load)
     if reserve and step is None:
         raise InputError("--reserve needs --step, since the surplus depends on the load")
     if reserve and step is not None:
-        result = reserve_provider(
-            system, area=area, step=step, states=states, assumed_mttr_h=assumed_mttr_h
-        )
+        result = reserve_provider(system, area=area, step=step, states=states)
     else:
-        result = equivalent(
-            system, area=area, states=states, step=step, assumed_mttr_h=assumed_mttr_h
-        )
+        result = equivalent(system, area=area, states=states, step=step)
     if case_tables is not None:
         _write_case_tables(result, case_tables)
-    emit(result, as_json=as_json, out=out)
+    return result
 
 
 def _write_case_tables(result: Equivalent, folder: Path) -> None:

@@ -2,18 +2,19 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from convrel.cli import options
 from convrel.cli.output import console, print_warnings
 from convrel.cli.progress import progress_bar
+from convrel.cli.study import with_changes
 from convrel.io.case import read_variants
-from convrel.model.adjust import adjust
 from convrel.model.errors import InputError
 
 
+@with_changes
 def command(
     out: Annotated[Path, typer.Option(help="The .html file to write.")],
     cases: Annotated[
@@ -27,12 +28,10 @@ def command(
         str | None, typer.Option(help="0.1d/yr, 3h/yr or 500MWh/yr; 3 hours by default.")
     ] = None,
     well_being: options.WellBeing = None,
-    years: Annotated[int, typer.Option(help="Years to simulate for the distribution.")] = 20_000,
+    years: options.Years = None,
     seed: Annotated[int, typer.Option(help="Seed of the random streams.")] = 1,
-    peak_mw: options.PeakMw = None,
-    load_uncertainty: options.LoadUncertainty = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
     as_json: options.Json = False,
+    **changes: Any,
 ) -> None:
     """One self-contained HTML page on a case, or on several."""
     from convrel.report.page import write_report
@@ -45,16 +44,10 @@ def command(
     else:
         names: list[str | None] = [*cases] if cases else [None]
         systems = [options.open_case(case, units, load) for case in names]
-    systems = [
-        adjust(
-            one, peak_mw=peak_mw, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h
-        )
-        for one in systems
-    ]
     criterion = well_being or "largest-available"
     with progress_bar() as progress, compile_notice(progress):
         results = write_report(
-            systems, out, standard=standard, well_being=criterion, years=years, seed=seed
+            systems, out, standard=standard, well_being=criterion, years=years, seed=seed, **changes
         )
     print_warnings(dict.fromkeys(text for result in results for text in result.warnings))
     if as_json:

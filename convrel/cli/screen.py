@@ -1,20 +1,20 @@
 """``convrel screen``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from convrel.cli import options
-from convrel.cli.output import emit
-from convrel.model.adjust import adjust
+from convrel.cli.study import study
 from convrel.model.errors import InputError
+from convrel.model.system import System
+from convrel.results.result import Result
 from convrel.studies.screen import capability, rank_units, sweep
 
 
+@study(changes=("load_uncertainty", "assumed_mttr_h"))
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     standard: Annotated[
         str | None, typer.Option(help="Find what meets this: 0.1d/yr, 3h/yr or 500MWh/yr.")
     ] = None,
@@ -25,26 +25,19 @@ def command(
     option: Annotated[
         list[str] | None, typer.Option(help="Sweep a change such as '-U400 +2*U155'; repeatable.")
     ] = None,
-    load_uncertainty: options.LoadUncertainty = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
     workers: Annotated[int | None, typer.Option(help="Threads for a sweep; 1 by default.")] = None,
     scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Result:
     """Meet a standard, or sweep over variants; with neither, rank the units."""
-    system = adjust(
-        options.open_case(case, units, load),
-        load_uncertainty=load_uncertainty,
-        assumed_mttr_h=assumed_mttr_h,
-    )
     texts = {
         "peak_mw": peak_mw,
         "outage_multiplier": outage_multiplier,
         "supply_scale": supply_scale,
         "demand_scale": demand_scale,
     }
-    axes = {name: options.numbers(name, text) for name, text in texts.items() if text is not None}
+    axes: dict[str, Any] = {
+        name: options.numbers(name, text) for name, text in texts.items() if text is not None
+    }
     if standard is not None and (axes or option):
         raise InputError("give --standard or a sweep, not both")
     if (workers is not None or scheduler is not None) and not (axes or option):
@@ -57,4 +50,4 @@ def command(
         result = sweep(system, options=option or None, workers=workers, scheduler=scheduler, **axes)
     else:
         result = rank_units(system)
-    emit(result, as_json=as_json, out=out)
+    return result

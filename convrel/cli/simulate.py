@@ -6,15 +6,16 @@ from typing import Annotated
 import typer
 
 from convrel.cli import options
-from convrel.cli.output import emit
 from convrel.cli.progress import progress_bar
+from convrel.cli.study import study
+from convrel.model.system import System
+from convrel.results.result import Result
 from convrel.simulation.methods import METHODS
 
 
+@study()
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "sequential",
     cross_entropy: Annotated[
         bool | None,
@@ -52,21 +53,13 @@ def command(
     ce_samples: Annotated[
         int | None, typer.Option(help="Cross-entropy: states at each level, 10000.")
     ] = None,
-    peak_mw: options.PeakMw = None,
-    load_uncertainty: options.LoadUncertainty = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
-    rating: options.Rating = None,
-    stepwise: options.Stepwise = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Result:
     """The risk indices of a case by Monte Carlo, with their standard errors."""
     # Imported here so that listing the commands does not load the compiler.
     from convrel.studies.simulate import simulate
 
-    system = options.open_case(case, units, load)
     with progress_bar() as progress:
-        result = simulate(
+        return simulate(
             system,
             method=method,
             cross_entropy=cross_entropy,
@@ -86,10 +79,4 @@ def command(
             alpha=alpha,
             phi=phi,
             ce_samples=ce_samples,
-            peak_mw=peak_mw,
-            load_uncertainty=load_uncertainty,
-            assumed_mttr_h=assumed_mttr_h,
-            rating=rating,
-            stepwise=stepwise,
         )
-    emit(result, as_json=as_json, out=out)

@@ -5,14 +5,15 @@ from typing import Annotated
 import typer
 
 from convrel.cli import options
-from convrel.cli.output import emit
+from convrel.cli.study import study
+from convrel.model.system import System
+from convrel.results.result import Result
 from convrel.studies.table import outage_table
 
 
+@study(changes=("assumed_mttr_h",))
 def command(
-    case: options.Case = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
+    system: System,
     method: options.TableMethod = None,
     step_mw: options.StepMw = None,
     truncation: options.Truncation = 0.0,
@@ -20,18 +21,13 @@ def command(
     step: Annotated[
         int | None, typer.Option(help="Apply the profiles and maintenance of this step, from 1.")
     ] = None,
-    assumed_mttr_h: options.AssumedMttrH = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Result:
     """The capacity outage table, with frequencies."""
-    result = outage_table(
-        options.open_case(case, units, load),
+    return outage_table(
+        system,
         method=method,
         step_mw=step_mw,
         truncation=truncation,
         area=area,
         step=step,
-        assumed_mttr_h=assumed_mttr_h,
     )
-    emit(result, as_json=as_json, out=out)

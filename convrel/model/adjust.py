@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -12,6 +12,16 @@ from convrel.model.limits import MAX_MW
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.units import Unit, UnitStates
+
+
+class Adjustments(TypedDict, total=False):
+    """The keywords of ``adjust``, which the studies take too."""
+
+    peak_mw: float | None
+    load_uncertainty: float | None
+    assumed_mttr_h: float | None
+    stepwise: bool | None
+    rating: str | None
 
 
 def adjust(
@@ -26,7 +36,7 @@ def adjust(
     """The system with the changes that every command offers; None leaves a thing as it is.
 
     ``peak_mw`` scales all load in proportion. ``assumed_mttr_h`` is the repair time of every
-    component that has none, and each result then says so.
+    component that has none, and each result then says so. The others are fields of ``System``.
     """
     settings = {"load_uncertainty": load_uncertainty, "stepwise": stepwise, "rating": rating}
     if rating is not None and not system.branches:

@@ -4,7 +4,11 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from convrel.model.errors import InputError, nearest_name
+from convrel.model.series import Series
+from convrel.model.storage import Store
 from convrel.model.system import System
 from convrel.model.units import Unit
 
@@ -36,14 +40,34 @@ def without_resources(system: System, names: Collection[str]) -> System:
     )
 
 
+def switched_off(system: System, names: Collection[str]) -> System:
+    """Like ``without_resources``, but units and stores stay to fail, so a seed draws the same."""
+    off = Series(name="credit: off", values=np.zeros(system.timeline.steps))
+    return replace(
+        without_resources(system, names),
+        units=tuple(replace(u, profile=off.name) if u.name in names else u for u in system.units),
+        storage=tuple(
+            replace(row, energy_mwh=0, inflow=None) if row.name in names else row
+            for row in system.storage
+        ),
+        profiles=(*system.profiles, off),
+        maintenance=system.maintenance,
+    )
+
+
 def with_resized(system: System, names: Collection[str], scale: float) -> System:
-    """The system with the capacity of each named unit and supply series multiplied."""
+    """The system with the capacity of each named resource multiplied; inflows are left."""
 
     def resized(unit: Unit) -> Unit:
         states = unit.states and replace(
             unit.states, available_mw=tuple(mw * scale for mw in unit.states.available_mw)
         )
         return replace(unit, capacity_mw=unit.capacity_mw * scale, states=states)
+
+    def larger(store: Store) -> Store:
+        power_mw, energy_mwh = store.power_mw * scale, store.energy_mwh * scale
+        charge_mw = store.charge_mw and store.charge_mw * scale
+        return replace(store, power_mw=power_mw, energy_mwh=energy_mwh, charge_mw=charge_mw)
 
     return replace(
         system,
@@ -52,7 +76,28 @@ def with_resized(system: System, names: Collection[str], scale: float) -> System
             replace(row, values=row.values * scale) if row.name in names else row
             for row in system.supply
         ),
+        storage=tuple(larger(row) if row.name in names else row for row in system.storage),
+        limited=tuple(
+            replace(row, power_mw=row.power_mw * scale) if row.name in names else row
+            for row in system.limited
+        ),
     )
+
+
+def with_duration(system: System, names: Collection[str], hours: float) -> System:
+    """The named stores with these hours at full power, and limited resources with these a day."""
+    if not any(row.name in names for row in system.storage) and not any(
+        row.name in names for row in system.limited
+    ):
+        raise InputError("only a store or a time-limited resource has a duration")
+    storage = [
+        replace(row, energy_mwh=row.power_mw * hours) if row.name in names else row
+        for row in system.storage
+    ]
+    limited = [
+        replace(row, hours_per_day=hours) if row.name in names else row for row in system.limited
+    ]
+    return replace(system, storage=tuple(storage), limited=tuple(limited))
 
 
 def with_options(system: System, option: str) -> System:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import jinja2
 import pandas as pd
@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from convrel._version import __version__
 from convrel.io.atomic import replacing
+from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import InputError, check_count
 from convrel.model.fingerprint import fingerprint
 from convrel.model.system import System
@@ -34,22 +35,30 @@ def write_report(
     *,
     standard: str | None = None,
     well_being: str = "largest-available",
-    years: int = 20_000,
+    years: int | None = None,
     seed: int = 1,
+    **changes: Unpack[Adjustments],
 ) -> list[Result]:
     """Write the report of one system, or of several side by side, and return their assessments.
 
     ``standard`` is such as ``0.1d/yr``, and 3 hours a year by default. ``years`` are simulated
-    for the year-to-year distribution.
+    for the year-to-year distribution; by default as in ``distribution``.
     """
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir():
         raise InputError(f"{path}: a report needs a name ending in .html, in a folder that exists")
     Criterion.parse(well_being)
-    check_count("years", years, 1)
+    if years is not None:
+        check_count("years", years, 2)
     check_count("seed", seed, 0, MAX_SEED)
     dossiers = [
-        compile_dossier(system, standard=standard, well_being=well_being, years=years, seed=seed)
+        compile_dossier(
+            adjust(system, **changes),
+            standard=standard,
+            well_being=well_being,
+            years=years,
+            seed=seed,
+        )
         for system in ([systems] if isinstance(systems, System) else systems)
     ]
     check_count("the number of cases", len(dossiers), 1)
@@ -97,6 +106,7 @@ def _case(dossier: Dossier) -> dict[str, Any]:
             (name.replace("_", " ").capitalize(), _table(result.tables[name]))
             for name in result.shown
         ],
+        "resources": _resources(dossier.system),
         "areas": _side_by_side(list(result.areas.items())),
         "buses": _side_by_side(list(result.buses.items())),
         "omitted": dossier.omitted,
@@ -146,6 +156,15 @@ def _riskiest(dossier: Dossier) -> dict[str, Any]:
         capacity_mw += group.size * group.unit.capacity_mw * share
     steps = steps.assign(margin_mw=capacity_mw - steps["net_load_mw"])
     return _table(steps[[name for name in names if name in steps]].rename(columns=names))
+
+
+def _resources(system: System) -> list[tuple[str, dict[str, Any]]]:
+    tables = {"Storage": system.storage, "Time-limited resources": system.limited}
+    return [
+        (title, _table(pd.DataFrame(map(vars, rows)).dropna(axis=1, how="all")))
+        for title, rows in tables.items()
+        if rows
+    ]
 
 
 def _shown(result: Result) -> list[dict[str, Any]]:

@@ -58,8 +58,7 @@ _ROUND_OFF = 1e-10
 class SamplerJob:
     """``distorted`` holds the moves of a sequential sampler with cross-entropy.
 
-    Only the plain sequential sampler can have ``reserves``. ``keep_passes`` keeps the hours and
-    energy that each of its passes loses.
+    Only the plain sequential sampler can have ``reserves``.
     """
 
     method: str
@@ -72,7 +71,6 @@ class SamplerJob:
     batch_size: int
     unit: str
     reserves: tuple[Stores, Limited] | None = None
-    keep_passes: bool = False
 
     @property
     def default_limit(self) -> int:
@@ -100,8 +98,6 @@ class SamplerJob:
         }
         if self.keep_years:
             tally["years"] = Kept((ledger.years.reshape(-1, BY_YEAR),))
-        if self.keep_passes:
-            tally["passes"] = Kept((rows[:, [HOURS, ENERGY]],))
         return tally
 
     def convergence(self, tally: Tally) -> Convergence:

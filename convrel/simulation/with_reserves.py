@@ -16,14 +16,10 @@ from convrel.simulation.reserves import reserves_of
 NO_DAILY_PEAK = {"lole_daily_peak": unavailable("it takes no account of history")}
 
 
-def reserve_job(
-    system: System, *, keep_passes: bool = False, keep_years: bool = False
-) -> SamplerJob:
+def reserve_job(system: System, *, keep_years: bool = False) -> SamplerJob:
     """The job of a single node, which need not have any such resources."""
-    if system.areas or system.buses:
-        raise InputError("storage and time-limited resources are simulated in a single node only")
     if reason := missing_rates_reason(system):
         raise InputError(f"storage needs chronology, but there is {reason}")
     bare = replace(system, storage=(), limited=())
     plain = job_of(bare, model_of(bare, "sequential"), "sequential", keep_years=keep_years)
-    return replace(plain, reserves=reserves_of(system), keep_passes=keep_passes)
+    return replace(plain, reserves=reserves_of(system))

@@ -6,13 +6,16 @@ from typing import NamedTuple
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.model.system import System
+from convrel.model.timeline import Timeline
 from convrel.model.well_being import Criterion
 from convrel.results.estimate import Estimate
 from convrel.simulation.job import job_of, model_of
 from convrel.simulation.methods import samples_in
-from convrel.simulation.runner import Run, RunOptions, run
+from convrel.simulation.runner import Job, Run, RunOptions, run
 from convrel.simulation.summary import measured_indices
 from convrel.simulation.with_reserves import NO_DAILY_PEAK, reserve_job
+
+_DEFAULT_YEARS, _DEFAULT_BATCHES = 100_000, 200
 
 
 class Years(NamedTuple):
@@ -34,18 +37,7 @@ class Years(NamedTuple):
 def simulate_years(
     system: System, options: RunOptions, criterion: Criterion | None = None
 ) -> Years:
-    """Simulate ``options.samples`` years, rounded up to whole passes of the timeline.
-
-    A timeline shorter than a year gives one entry for each pass.
-    """
-    timeline = system.timeline
-    if not float(timeline.years).is_integer():
-        raise InputError(
-            f"the timeline is {timeline.years:.4g} years long; year-by-year figures need "
-            "whole years, or a period shorter than one"
-        )
-    if options.samples is not None:
-        options = replace(options, samples=samples_in(options.samples, timeline, "sequential"))
+    """Simulate one node for ``options.samples`` years, as ``run_years`` does."""
     if not (system.storage or system.limited):
         model = model_of(system, "sequential", criterion)
         job = job_of(system, model, "sequential", keep_years=True)
@@ -53,9 +45,25 @@ def simulate_years(
         job = reserve_job(system, keep_years=True)
     else:
         raise InputError("well-being is not defined with storage or time-limited resources")
-    finished = run(job, options)
+    finished = run_years(job, system.timeline, options)
     measured = measured_indices(system, job, finished, None, well_being=criterion is not None)
     if job.reserves:
         measured |= NO_DAILY_PEAK
     lole, eens, lolf, lol_days = finished.tally["years"].rows.T
     return Years(lole, eens, lolf, lol_days, measured, finished)
+
+
+def run_years(job: Job, timeline: Timeline, options: RunOptions) -> Run:
+    """Run ``options.samples`` years, rounded up to whole passes; or the default, fewer if slow.
+
+    A timeline shorter than a year counts as one.
+    """
+    if not float(timeline.years).is_integer():
+        raise InputError(
+            f"the timeline is {timeline.years:.4g} years long; year-by-year figures need "
+            "whole years, or a period shorter than one"
+        )
+    passes = samples_in(options.samples or _DEFAULT_YEARS, timeline, "sequential")
+    if options.samples is None:
+        passes = min(passes, _DEFAULT_BATCHES * job.batch_size)
+    return run(job, replace(options, samples=passes))

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Unpack
 
 from convrel.convolution.build import TableOptions
-from convrel.model.adjust import adjust
+from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import BeyondExactError, InputError, check_choice
 from convrel.model.system import System
 from convrel.model.timeline import PERIODS
@@ -21,11 +22,8 @@ def assess(
     wind: str = "chronological",
     well_being: str | None = None,
     by: str | None = None,
-    peak_mw: float | None = None,
-    load_uncertainty: float | None = None,
-    assumed_mttr_h: float | None = None,
-    rating: str | None = None,
     seed: int | None = None,
+    **changes: Unpack[Adjustments],
 ) -> Assessment:
     """The risk indices of a system, and when the risk falls.
 
@@ -38,13 +36,7 @@ def assess(
     options = TableOptions(method=method, step_mw=step_mw, truncation=truncation)
     if by is not None:
         check_choice("by", by, PERIODS)
-    system = adjust(
-        system,
-        peak_mw=peak_mw,
-        load_uncertainty=load_uncertainty,
-        assumed_mttr_h=assumed_mttr_h,
-        rating=rating,
-    )
+    system = adjust(system, **changes)
     try:
         result = assess_by_convolution(system, options, well_being, wind)
     except BeyondExactError as beyond:

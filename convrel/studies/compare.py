@@ -1,8 +1,9 @@
 """Several cases side by side."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
+from convrel.model.adjust import Adjustments
 from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
@@ -18,10 +19,8 @@ def compare(
     systems: Iterable[System] | Mapping[str, System],
     *,
     step_mw: float | None = None,
-    peak_mw: float | None = None,
-    load_uncertainty: float | None = None,
-    assumed_mttr_h: float | None = None,
     seed: int | None = None,
+    **changes: Unpack[Adjustments],
 ) -> Result:
     """Assess each system, into the table ``comparison``: a row for each case and area.
 
@@ -32,14 +31,7 @@ def compare(
     results = {}
     for name, system in _named(systems).items():
         try:
-            results[name] = assess(
-                system,
-                step_mw=step_mw,
-                peak_mw=peak_mw,
-                load_uncertainty=load_uncertainty,
-                assumed_mttr_h=assumed_mttr_h,
-                seed=seed,
-            )
+            results[name] = assess(system, step_mw=step_mw, seed=seed, **changes)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
     rows = [_row(_WHOLE_SYSTEM, name, one, one.indices) for name, one in results.items()]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor
 from functools import cache
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from convrel.model.adjust import adjust
+from convrel.model.adjust import Adjustments, adjust, single_node
 from convrel.model.errors import InputError, check_range
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
@@ -27,6 +28,7 @@ _INDEPENDENT = ("lole", "eens", "lolf", "lold")
 # These are multiples of the above, so they are shown but are no further comparisons.
 _IMPLIED = ("lolp", "epns", "neue")
 _DEFAULT_COV = 0.005
+_GENERATION_ONLY = "Only the risk that generation causes is checked; the rest has no exact value."
 # A mean of fewer losses than this is too skewed for a z-score to hold its false-alarm rate.
 _FEWEST_LOSSES_IN_A_MONTH = 1000
 # The same for an area, as the relative error of its LOLE: a run stops on the system's errors.
@@ -44,10 +46,10 @@ def crosscheck(
     years: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
     progress: ProgressCallback | None = None,
-    peak_mw: float | None = None,
-    load_uncertainty: float | None = None,
-    assumed_mttr_h: float | None = None,
+    **changes: Unpack[Adjustments],
 ) -> Crosscheck:
     """Judge a simulation of the system, or another tool's ``results``, against the exact figures.
 
@@ -58,31 +60,28 @@ def crosscheck(
     from convrel.studies.simulate import simulate
 
     check_range("false_alarm_rate", false_alarm_rate, 1e-9, 0.5)
-    system = adjust(
-        system, peak_mw=peak_mw, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h
-    )
+    system = adjust(system, **changes)
+    # Of a network's risk, only the part that generation causes has an exact value.
+    is_network = bool(system.branches) and results is None
     try:
-        exact = assess_by_convolution(system)
+        exact = assess_by_convolution(single_node(system) if is_network else system)
     except InputError as error:
         raise InputError(f"a cross-check needs exact figures, but {error}") from error
-    seed = RunOptions(seed=seed).root_seed
+    running: dict[str, Any] = {"workers": workers, "executor": executor, "scheduler": scheduler}
+    running |= {"years": years, "seed": RunOptions(seed=seed).root_seed, "progress": progress}
     if results is not None:
         if (method, cross_entropy, cov) != (None, None, None):
             raise InputError("method, cross_entropy and cov do not apply to another tool's results")
-        return _of_results(
-            system, exact, results, false_alarm_rate, (years, seed, workers, progress)
-        )
+        return _of_results(system, exact, results, false_alarm_rate, running)
     run = simulate(
         system,
-        method=method or "sequential",
+        method=method or ("non-sequential" if is_network else "sequential"),
+        control_variate=False if is_network else None,
         cross_entropy=cross_entropy,
         cov=_DEFAULT_COV if cov is None and years is None else cov,
-        years=years,
-        seed=seed,
-        workers=workers,
-        progress=progress,
+        **running,
     )
-    scopes = {"": (exact.indices, run.indices)}
+    scopes = {"": (exact.indices, _generation_caused(run) if is_network else run.indices)}
     scopes |= {area: (indices, run.areas[area]) for area, indices in exact.areas.items()}
     rows: list[Row] = [
         ({"area": area} if exact.areas else {}) | _row(key, truth[key], found[key])
@@ -97,8 +96,17 @@ def crosscheck(
     months = _months(exact, run)
     tables = {"comparison": rows} | ({"months": months} if months else {})
     details = {key: run.details[key] for key in ("seed", "samples", "converged")}
-    warnings = (*exact.warnings, *run.warnings)
+    warnings = (*exact.warnings, *run.warnings, *([_GENERATION_ONLY] if is_network else []))
     return _verdict(system, run.method, tables, false_alarm_rate, details, warnings)
+
+
+def _generation_caused(run: Assessment) -> dict[str, Estimate]:
+    causes = run.table("causes").dropna(subset="generation_std_error")
+    columns = causes["index"], causes["generation"], causes["generation_std_error"]
+    return {
+        key: Estimate(value=value, std_error=error)
+        for key, value, error in zip(*columns, strict=True)
+    }
 
 
 def _z(reference: Estimate, figure: Estimate) -> float:
@@ -155,15 +163,11 @@ def _of_results(
     exact: Assessment,
     results: pd.DataFrame,
     false_alarm_rate: float,
-    run: tuple[int | None, int, int | None, ProgressCallback | None],
+    running: dict[str, Any],
 ) -> Crosscheck:
-    years, seed, workers, progress = run
-
     @cache
     def simulated(stepwise: bool) -> dict[str, Estimate]:
-        found = distribution(
-            system, years=years, seed=seed, workers=workers, progress=progress, stepwise=stepwise
-        )
+        found = distribution(system, stepwise=stepwise, **running)
         hours = found.distributions["lole"]
         spared = Estimate(value=hours["p_zero"], std_error=hours["p_zero_std_error"])
         return {**found.indices, P_ZERO: spared}
@@ -183,7 +187,7 @@ def _of_results(
             gap, cause = min(fits, default=(math.inf, ""))
             row["likely_cause"] = cause if gap <= limit else "no known convention"
         rows.append(row | {"is_counted": True})
-    tables, details = {"comparison": rows}, {"seed": seed}
+    tables, details = {"comparison": rows}, {"seed": running["seed"]}
     return _verdict(
         system, "results", tables, false_alarm_rate, details, (*exact.warnings, *warnings)
     )

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from convrel.analytical.hybrid import steps_lost_exactly, steps_lost_sampled, yearly_chances
-from convrel.model.adjust import adjust
+from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import InputError, check_choice, check_count
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
 from convrel.results.distribution import Distribution, summarise, summarise_sample
 from convrel.results.indices import complete_indices, unit_of
-from convrel.results.result import Tables
-from convrel.simulation.runner import ProgressCallback, RunOptions
+from convrel.results.result import Indices, Tables
+from convrel.simulation.runner import ProgressCallback, Run, RunOptions
 from convrel.simulation.streams import stream
 from convrel.studies.exact import approximations_of
 from convrel.studies.search import risk_curve
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _KEYS = ("lole", "eens", "lolf", "lol_days")
-_DEFAULT_YEARS, _MOST_YEARS = 100_000, 20_000_000
+_MOST_YEARS = 20_000_000
 _LEGEND = "p_zero is the chance of a year without loss, and cvar95 the mean of the worst 5%."
 _LEFT_OUT = (
     "The hybrid method draws every step independently and leaves out how long outages last. Its "
@@ -38,79 +40,88 @@ def distribution(
     years: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Executor | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
     well_being: str | None = None,
-    peak_mw: float | None = None,
-    load_uncertainty: float | None = None,
-    assumed_mttr_h: float | None = None,
-    stepwise: bool | None = None,
+    **changes: Unpack[Adjustments],
 ) -> Distribution:
     """How hours lost, unserved energy and events vary from one year to the next.
 
-    ``chronological`` simulates ``years``, 100,000 by default. ``hybrid`` gives hours alone:
-    sampled as published if ``years`` is given, and otherwise in closed form.
+    ``chronological`` simulates ``years``, by default 100,000 or fewer where they are slow.
+    ``hybrid`` gives hours alone: sampled as published if ``years`` is given, and otherwise in
+    closed form.
     """
     check_choice("method", method, ("chronological", "hybrid"))
     if years is not None:
         check_count("years", years, 2, _MOST_YEARS)
-    system = adjust(
-        system,
-        peak_mw=peak_mw,
-        load_uncertainty=load_uncertainty,
-        assumed_mttr_h=assumed_mttr_h,
-        stepwise=stepwise,
-    )
+    system = adjust(system, **changes)
     options = RunOptions(
         seed=seed,
-        samples=years or _DEFAULT_YEARS,
+        samples=years,
         workers=workers,
+        executor=executor,
         scheduler=scheduler,
         progress=progress,
     )
     if method == "chronological":
         return _chronological(system, options, well_being)
-    unused = {
-        "well_being": well_being,
-        "workers": workers,
-        "scheduler": scheduler,
-        "assumed_mttr_h": assumed_mttr_h,
-        "stepwise": stepwise,
-    }
-    if given := [name for name, value in unused.items() if value is not None]:
-        raise InputError(f"only the chronological method takes {' and '.join(given)}")
-    if seed is not None and years is None:
-        raise InputError(
-            "seed needs years: without them the hybrid method is in closed form, and draws nothing"
-        )
-    return _hybrid(system, years, options.root_seed)
+    if well_being is not None or scheduler is not None or executor is not None:
+        raise InputError("only the chronological method takes well_being, scheduler and executor")
+    result = _hybrid(system, years, options.root_seed)
+    idle = {"workers": workers, "seed": seed if years is None else None}
+    if given := [name for name, value in idle.items() if value is not None]:
+        warning = f"The hybrid method had no use for {' and '.join(given)}."
+        return replace(result, warnings=(*result.warnings, warning))
+    return result
 
 
 def _chronological(system: System, options: RunOptions, well_being: str | None) -> Distribution:
     import pandas as pd
 
-    from convrel.simulation.years import simulate_years
-
     criterion = None if well_being is None else Criterion.parse(well_being)
-    found = simulate_years(system, options, criterion)
+    finished, (indices, areas, buses) = _simulated(system, options, criterion)
     keys = _KEYS if system.timeline.step_h <= 24 else _KEYS[:-1]
-    samples = {key: getattr(found, key) for key in keys}
+    samples = dict(zip(keys, finished.tally["years"].rows.T, strict=False))
     per_pass = int(system.timeline.years)
     summaries = {key: summarise_sample(values, per_pass) for key, values in samples.items()}
-    unseen = () if found.lole.any() else ("No year lost load, so the zeros only mean 'not seen'.",)
+    unseen = (
+        () if samples["lole"].any() else ("No year lost load, so the zeros only mean 'not seen'.",)
+    )
     return Distribution(
         case=system.name,
         method="chronological",
         exact=False,
-        indices=complete_indices(system, found.measured, system.energy_demanded_mwh()),
-        details=found.run.details | {"distributions": _with_units(system, summaries)},
+        indices=indices,
+        areas=areas,
+        buses=buses,
+        details=finished.details | {"distributions": _with_units(system, summaries)},
         tables=Tables(
             {"summary": _frame(system, summaries), "years": lambda: pd.DataFrame(samples)}
         ),
         shown=("summary",),
-        notes=(_LEGEND, found.run.note),
-        warnings=(*system.warnings, *found.run.warnings, *unseen),
+        notes=(_LEGEND, finished.note),
+        warnings=(*system.warnings, *finished.warnings, *unseen),
     )
+
+
+def _simulated(
+    system: System, options: RunOptions, criterion: Criterion | None
+) -> tuple[Run, tuple[Indices, dict[str, Indices], dict[str, Indices]]]:
+    from convrel.simulation.years import run_years, simulate_years
+
+    if not (system.areas or system.buses):
+        found = simulate_years(system, options, criterion)
+        indices = complete_indices(system, found.measured, system.energy_demanded_mwh())
+        return found.run, (indices, {}, {})
+    if criterion is not None:
+        raise InputError("well-being is for a single node, and the case has areas or buses")
+    from convrel.simulation.regional.job import job_of, setting_of
+    from convrel.studies.regional import scope_indices
+
+    job = replace(job_of(system, setting_of(system, "sequential")), keep_years=True)
+    finished = run_years(job, system.timeline, options)
+    return finished, scope_indices(system, job, finished)
 
 
 def _hybrid(system: System, years: int | None, seed: int) -> Distribution:

@@ -1,8 +1,9 @@
 """Every study that a report shows for one case."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from convrel.model.adjust import single_node
 from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
@@ -27,7 +28,7 @@ class Dossier:
 
 
 def compile_dossier(
-    system: System, *, standard: str | None, well_being: str, years: int, seed: int
+    system: System, *, standard: str | None, well_being: str, years: int | None, seed: int
 ) -> Dossier:
     """Run the studies. One that does not apply to the case is left out, with its reason."""
     per = "yr" if system.timeline.is_annual else "period"
@@ -38,7 +39,7 @@ def compile_dossier(
         "outage table": lambda: outage_table(system),
         "distribution": lambda: distribution(system, years=years, seed=seed),
         "cross-check": lambda: crosscheck(system, cov=0.02, seed=seed),
-        "ranking": lambda: rank_units(system),
+        "ranking": lambda: _ranking(system),
     }
     for name, study in studies.items():
         try:
@@ -46,3 +47,11 @@ def compile_dossier(
         except InputError as error:
             dossier.omitted[name] = str(error)
     return dossier
+
+
+def _ranking(system: System) -> Result:
+    if not (system.areas or system.buses or system.storage or system.limited):
+        return rank_units(system)
+    ranking = rank_units(replace(single_node(system), storage=(), limited=()))
+    note = "Units are ranked in one node, without limits on transfer, stores or limited resources."
+    return replace(ranking, notes=(note, *ranking.notes))

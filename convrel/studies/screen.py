@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from convrel.analytical.growth import RiskCurve
 from convrel.analytical.importance import unit_risks
+from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import InputError, check_count, check_range
 from convrel.model.limits import MAX_MW
 from convrel.model.system import System
@@ -23,12 +24,13 @@ from convrel.studies.variants import SWEPT, Assessed, Variants, assess_variants
 _MOST_VARIANTS = 1_000_000
 
 
-def capability(system: System, *, standard: str) -> Screening:
+def capability(system: System, *, standard: str, **changes: Unpack[Adjustments]) -> Screening:
     """The peak load that meets a standard, and the firm MW needed to meet it at today's load.
 
     ``standard`` is such as ``0.1d/yr`` (daily-peak LOLE), ``3h/yr`` (LOLE) or ``500MWh/yr``
     (EENS). Load grows in proportion. A negative need is firm capacity to spare.
     """
+    system = adjust(system, **changes)
     limit = Standard.parse(standard, system.timeline)
     key = metric_key(limit.key, system)
     curve, peak_mw = risk_curve(system), system.peak_mw
@@ -51,7 +53,7 @@ def capability(system: System, *, standard: str) -> Screening:
         "peak_carried_mw": carried,
         "firm_needed_mw": -spare,
     }
-    return screening("capability", [row], [curve], "A negative need is firm capacity to spare.")
+    return _of_curve("capability", [row], curve, "A negative need is firm capacity to spare.")
 
 
 def sweep(
@@ -65,6 +67,8 @@ def sweep(
     workers: int | None = None,
     executor: Any = None,
     scheduler: str | None = None,
+    load_uncertainty: float | None = None,
+    assumed_mttr_h: float | None = None,
 ) -> Screening:
     """The indices of every combination of the values given; tables are built once per fleet.
 
@@ -72,6 +76,7 @@ def sweep(
     The sweep runs in this thread, or with the same result on ``workers`` threads, an ``executor``
     or Dask client, or the Dask ``scheduler`` at an address.
     """
+    system = adjust(system, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h)
     axes: dict[str, list[Any]] = {"option": [""] if options is None else ["", *options]}
     for name, values, default, series in (
         ("outage_multiplier", outage_multiplier, 1.0, system.units),
@@ -93,8 +98,9 @@ def sweep(
     return _result("sweep", system, assessed, _units_note(system, SWEPT))
 
 
-def rank_units(system: System) -> Screening:
+def rank_units(system: System, **changes: Unpack[Adjustments]) -> Screening:
     """For one unit of each row: the risk if it retires, and the risk saved if it never failed."""
+    system = adjust(system, **changes)
     curve = risk_curve(system)
     base = np.array([curve.risk("lole"), curve.risk("eens")])
     rows: list[dict[str, Any]] = [
@@ -111,19 +117,16 @@ def rank_units(system: System) -> Screening:
     ]
     rows.sort(key=lambda row: -row["eens_if_retired"])
     note = f"As it stands: LOLE {base[0]:.6g}, EENS {base[1]:.6g}. "
-    return screening("ranking", rows, [curve], note + _units_note(system, ("lole", "eens")))
+    return _of_curve("ranking", rows, curve, note + _units_note(system, ("lole", "eens")))
 
 
 def _units_note(system: System, keys: Sequence[str]) -> str:
     return "Units: " + ", ".join(f"{key} {unit_of(key, system)}" for key in keys) + "."
 
 
-def screening(
-    name: str, rows: list[dict[str, Any]], curves: Sequence[RiskCurve], note: str
-) -> Screening:
-    """A table as a result, with the approximations of the curves that it came from."""
-    caveats = [text for curve in curves for text in approximations_of(curve.capacity)]
-    return _result(name, curves[0].system, Assessed(rows, curves[0].capacity.method, caveats), note)
+def _of_curve(name: str, rows: list[dict[str, Any]], curve: RiskCurve, note: str) -> Screening:
+    caveats = approximations_of(curve.capacity)
+    return _result(name, curve.system, Assessed(rows, curve.capacity.method, caveats), note)
 
 
 def _result(name: str, system: System, assessed: Assessed, note: str) -> Screening:

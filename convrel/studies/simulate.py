@@ -3,9 +3,9 @@
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from convrel.model.adjust import adjust
+from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import InputError, check_choice
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
@@ -56,11 +56,7 @@ def simulate(
     alpha: float | None = None,
     phi: float | None = None,
     ce_samples: int | None = None,
-    peak_mw: float | None = None,
-    load_uncertainty: float | None = None,
-    assumed_mttr_h: float | None = None,
-    stepwise: bool | None = None,
-    rating: str | None = None,
+    **changes: Unpack[Adjustments],
 ) -> Simulation:
     """The risk indices of a system by simulation, each with its standard error.
 
@@ -74,14 +70,7 @@ def simulate(
     check_choice("method", method, METHODS)
     if by is not None:
         check_choice("by", by, PERIODS)
-    system = adjust(
-        system,
-        peak_mw=peak_mw,
-        load_uncertainty=load_uncertainty,
-        assumed_mttr_h=assumed_mttr_h,
-        stepwise=stepwise,
-        rating=rating,
-    )
+    system = adjust(system, **changes)
     if years is not None:
         if samples is not None:
             raise InputError("give years or samples, not both: each sets the length of the run")

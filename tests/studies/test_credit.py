@@ -1,10 +1,13 @@
 import json
+import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import convrel
-from convrel import InputError, Series, assess, credit
+from convrel import Bus, InputError, Series, Store, Tie, assess, credit
+from tests.networks import branch
 from tests.systems import system, unit
 
 
@@ -60,3 +63,72 @@ def test_no_made_up_numbers():
 def test_the_command(cli, rts):
     content = json.loads(cli("credit", "rts79", "--resource", "U350", "--json").out)
     assert content["indices"]["elcc"]["value"] == credit(rts, resource="U350").elcc.value
+
+
+def two_areas(tie_mw, **more):
+    units = [unit(10, count=3, name=area, area=area) for area in "AB"]
+    loads = {"A": np.linspace(15, 28, 40), "B": np.linspace(14, 7, 40)}
+    tie = Tie(name="AB", from_area="A", to_area="B", capacity_mw=tie_mw)
+    return system([*units, unit(6, name="new", area="A")], loads, ties=[tie], **more)
+
+
+def as_network(case):
+    return replace(
+        case,
+        ties=(),
+        units=[replace(one, bus=one.area) for one in case.units],
+        storage=[replace(one, bus=one.area) for one in case.storage],
+        buses=[Bus(name=area, area=area, peak_load_mw=1) for area in "AB"],
+        branches=[branch("A", "B", case.ties[0].capacity_mw)],
+    )
+
+
+@pytest.mark.parametrize(
+    "how", [{"measure": "elcc"}, {"measure": "efc"}, {"growth": "proportional"}]
+)
+def test_areas_are_exact_and_a_network_of_the_same_shape_agrees(how):
+    def worth(case, **more):
+        result = credit(case, resource="new", metric="eens", **how, **more)
+        return result.indices[how.get("measure", "elcc")]
+
+    one_node = worth(convrel.single_node(two_areas(0)))
+    assert worth(two_areas(math.inf)).value == pytest.approx(one_node.value, abs=2e-3)
+    exact, sampled = worth(two_areas(2)), worth(as_network(two_areas(2)), years=3000, seed=1)
+    assert exact.std_error == 0 and abs(exact.value - one_node.value) > 0.1
+    assert abs(sampled.value - exact.value) < 4 * sampled.std_error < 0.2
+
+
+def test_an_endless_store_at_a_bus_is_worth_a_firm_unit_there():
+    store = Store(name="s", power_mw=4, energy_mwh=1e9, area="A")
+    case = two_areas(2)
+    firm = replace(case, units=[*case.units, unit(4, 0, name="s", area="A")])
+    exact = credit(firm, resource="s", metric="eens").elcc.value
+    stored = as_network(two_areas(2, storage=[store]))
+    sampled = credit(stored, resource="s", metric="eens", years=3000, seed=1).elcc
+    assert exact > 4  # a third of the growth falls on the other area
+    assert abs(sampled.value - exact) < 4 * sampled.std_error < 0.3
+
+
+def test_a_unit_beside_a_store_is_valued_with_the_same_outages(rts):
+    case = replace(rts, storage=[Store(name="empty", power_mw=1, energy_mwh=0)])
+    sampled = credit(case, resource="U155", metric="eens", seed=1)
+    assert sampled.details["converged"]
+    exact = credit(rts, resource="U155", metric="eens", seed=1)
+    assert abs(sampled.elcc.value - exact.elcc.value) < 4 * sampled.elcc.std_error < 2.1
+    assert "seed played no part" in exact.notes[-1]
+
+
+def test_curves_against_duration_and_size(cli):
+    run = ["--resource", "battery", "--years", "2000", "--seed", "1", "--json"]
+    axes = ["--duration-h", "2,4", "--scale", "1,2"]
+    rows = json.loads(cli("credit", "rts79-battery", *run, *axes).out)["tables"]["curve"]
+    short, short_large, long, long_large = rows
+    assert (
+        long["elcc_mw"]
+        == json.loads(cli("credit", "rts79-battery", *run).out)["indices"]["elcc"]["value"]
+    )
+    assert short["elcc_mw"] < long["elcc_mw"] < long_large["elcc_mw"] < 400
+    assert long_large["marginal"] == pytest.approx((long_large["elcc_mw"] - long["elcc_mw"]) / 200)
+    assert long["marginal_mw_per_h"] == pytest.approx((long["elcc_mw"] - short["elcc_mw"]) / 2)
+    assert short_large["average"] < short["average"]
+    assert "has a duration" in cli("credit", "rts79", "--resource", "U12", "--duration-h", 2).err

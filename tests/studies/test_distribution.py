@@ -65,13 +65,22 @@ def test_energy_carries_into_the_next_year_and_calls_do_not():
         assert years["eens"].tolist() == pytest.approx(2 * lost)
 
 
-@pytest.mark.parametrize(
-    "option",
-    [{"workers": 1}, {"seed": 0}, {"well_being": "5MW"}, {"stepwise": True}, {"assumed_mttr_h": 5}],
-)
-def test_what_the_hybrid_would_ignore_is_refused(option):
-    with pytest.raises(convrel.InputError, match=next(iter(option))):
-        convrel.distribution(system([unit(10)], [5]), method="hybrid", **option)
+@pytest.mark.parametrize("option", [{"workers": 2}, {"seed": 1}])
+def test_the_hybrid_names_what_it_has_no_use_for(option):
+    found = convrel.distribution(system([unit(10)], [5]), method="hybrid", **option)
+    assert next(iter(option)) in found.warnings[-1]
+    with pytest.raises(convrel.InputError, match="well_being"):
+        convrel.distribution(system([unit(10)], [5]), method="hybrid", well_being="largest")
+
+
+def test_two_isolated_areas_are_spared_when_both_are():
+    case = system([unit(10, name=area, area=area) for area in "AB"], {"A": [5] * 50, "B": [5] * 50})
+    found = convrel.distribution(case, years=20_000, seed=1)
+    hours = found.distributions["lole"]
+    assert abs(hours["p_zero"] - (0.9 * math.exp(-50 / 90)) ** 2) < 4 * hours["p_zero_std_error"]
+    assert hours["mean"] == pytest.approx(found.lole.value)
+    assert found.distributions["lol_days"]["mean"] == pytest.approx(found.lol_days.value)
+    assert abs(found.areas["A"]["lole"].value - 5) < 4 * found.areas["A"]["lole"].std_error
 
 
 def test_well_being_with_storage_is_refused():

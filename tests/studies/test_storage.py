@@ -84,9 +84,9 @@ def test_a_store_shortens_an_interruption_and_the_timeline_cuts_one():
 def test_a_seed_gives_the_same_outages_at_any_load_and_on_any_workers():
     def passes(load_mw, workers):
         battery = store(2, 1e9, forced_outage_rate=0.3, mttr_h=4)
-        job = reserve_job(system([unit(10)], load_mw, storage=[battery]), keep_passes=True)
+        job = reserve_job(system([unit(10)], load_mw, storage=[battery]), keep_years=True)
         options = RunOptions(samples=500, seed=1, workers=workers)
-        return runner.run(replace(job, batch_size=100), options).tally["passes"].rows
+        return runner.run(replace(job, batch_size=100), options).tally["years"].rows[:, :2]
 
     early, late = np.repeat([[5, 0], [0, 5]], 50, axis=1)
     assert passes(early, 1) + passes(late, 1) == pytest.approx(passes(early + late, 2))

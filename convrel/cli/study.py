@@ -1,0 +1,72 @@
+"""What the commands that study one case share: finding the case, changing it, and the output."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from convrel.cli import options
+from convrel.cli.output import emit
+from convrel.model.adjust import adjust
+from convrel.results.result import Result
+
+_SOURCE = {"case": options.Case, "units": options.UnitsFile, "load": options.LoadFile}
+_CHANGES = {
+    "peak_mw": options.PeakMw,
+    "load_uncertainty": options.LoadUncertainty,
+    "assumed_mttr_h": options.AssumedMttrH,
+    "stepwise": options.Stepwise,
+    "rating": options.Rating,
+}
+_OUTPUT = {"as_json": options.Json, "out": options.Out}
+
+
+def study(
+    *, changes: tuple[str, ...] = tuple(_CHANGES)
+) -> Callable[[Callable[..., Result]], Callable[..., None]]:
+    """Make a command of a function that takes a system, then its own flags, and gives a result."""
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., None]:
+        @wraps(function)
+        def command(*, as_json: bool, out: Any, **flags: Any) -> None:
+            system = options.open_case(*(flags.pop(name) for name in _SOURCE))
+            result = function(
+                adjust(system, **{name: flags.pop(name) for name in changes}), **flags
+            )
+            emit(result, as_json=as_json, out=out)
+            if result.details.get("agrees") is False:
+                raise SystemExit(1)
+
+        _, *own = inspect.signature(function).parameters.values()
+        return _with_flags(
+            command, _SOURCE, own, {name: _CHANGES[name] for name in changes} | _OUTPUT
+        )
+
+    return decorate
+
+
+def with_changes(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that ends in ``**changes`` the flags that change a case."""
+    *own, _ = inspect.signature(function).parameters.values()
+    return _with_flags(function, {}, own, _CHANGES)
+
+
+def _with_flags(
+    command: Any, before: dict[str, Any], own: list[inspect.Parameter], after: dict[str, Any]
+) -> Callable[..., None]:
+    """Typer reads a command's flags from its signature and its annotations."""
+    kind = inspect.Parameter.KEYWORD_ONLY
+    first, last = (
+        [
+            inspect.Parameter(
+                name, kind, annotation=flag, default=False if name == "as_json" else None
+            )
+            for name, flag in flags.items()
+        ]
+        for flags in (before, after)
+    )
+    parameters = [*first, *(parameter.replace(kind=kind) for parameter in own), *last]
+    command.__signature__ = inspect.Signature(parameters)
+    command.__annotations__ = {one.name: one.annotation for one in parameters}
+    finished: Callable[..., None] = command
+    return finished

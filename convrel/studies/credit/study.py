@@ -1,0 +1,180 @@
+"""The credit of a resource, and its curves against size and duration."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, Unpack
+
+from convrel.model.adjust import Adjustments, adjust, single_node
+from convrel.model.errors import BeyondExactError, InputError, check_range
+from convrel.model.options import with_duration, with_resized
+from convrel.model.system import System
+from convrel.results.indices import INDICES, unit_of
+from convrel.results.result import Result, Tables
+from convrel.results.screening import Screening
+from convrel.simulation.runner import ProgressCallback, RunOptions
+from convrel.studies.credit.exact import exact_credit
+from convrel.studies.credit.question import Answer, Question
+from convrel.studies.search import metric_key
+
+
+def credit(
+    system: System,
+    *,
+    resource: str | Sequence[str],
+    measure: str = "elcc",
+    metric: str = "lole",
+    growth: str = "flat",
+    years: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: ProgressCallback | None = None,
+    **changes: Unpack[Adjustments],
+) -> Result:
+    """The credit of a resource, or of a group of them, against the case without it.
+
+    ``elcc`` is the load that can be added with the resource at the risk there is without it;
+    ``growth`` adds it to every step alike (``flat``) or to the peak (``proportional``). ``efc``
+    is the firm capacity that would lower the risk as much as the resource does. A case beyond
+    convolution is simulated: for ``years``, or by default to ±1 MW.
+    """
+    question = _question(adjust(system, **changes), resource, measure, metric, growth)
+    where: dict[str, Any] = {"workers": workers, "executor": executor, "scheduler": scheduler}
+    answer = _answer(question, RunOptions(seed=seed, samples=years, progress=progress, **where))
+    without, with_it = answer.details["risk_without"], answer.details["risk_with"]
+    note = (
+        f"{', '.join(question.names)}, at most {question.size_mw:g} MW, lowers "
+        f"{INDICES[question.key].label} from {without:.6g} to {with_it:.6g} "
+        f"{unit_of(question.key, system)}."
+    )
+    return Result(
+        **_summary(question, [answer], note, {"years": years, "seed": seed, **where}),
+        indices={measure: answer.estimate},
+    )
+
+
+def credit_curve(
+    system: System,
+    *,
+    resource: str | Sequence[str],
+    scale: Iterable[float] | None = None,
+    duration_h: Iterable[float] | None = None,
+    measure: str = "elcc",
+    metric: str = "lole",
+    growth: str = "flat",
+    years: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: ProgressCallback | None = None,
+    **changes: Unpack[Adjustments],
+) -> Screening:
+    """The credit at several multiples of a resource's size, at several durations, or at both.
+
+    A duration is a store's hours at full power, or a time-limited resource's hours a day. The
+    other options are those of ``credit``, and every point has the same outages.
+    """
+    import pandas as pd
+
+    if scale is None and duration_h is None:
+        raise InputError("a curve needs scale or duration_h")
+    question = _question(adjust(system, **changes), resource, measure, metric, growth)
+    factors = [1.0] if scale is None else _axis("scale", scale)
+    durations: Sequence[float | None] = (
+        [None] if duration_h is None else _axis("duration_h", duration_h)
+    )
+    where: dict[str, Any] = {"workers": workers, "executor": executor, "scheduler": scheduler}
+    options = RunOptions(seed=seed, samples=years, progress=progress, **where)
+    points = [
+        (hours, factor, _variant(question, hours, factor))
+        for hours in durations
+        for factor in factors
+    ]
+    answers = [_answer(variant, options) for _, _, variant in points]
+    frame = pd.DataFrame(
+        [(hours, factor, variant.size_mw) for hours, factor, variant in points],
+        columns=["duration_h", "scale", "size_mw"],
+    )
+    frame[f"{measure}_mw"] = credits = pd.Series([answer.estimate.value for answer in answers])
+    if answers[0].estimate.std_error:
+        frame["std_error"] = [answer.estimate.std_error for answer in answers]
+    frame["average"] = credits / frame["size_mw"]
+    for name, along, given, others in (
+        ("marginal", "size_mw", scale, frame.index // len(factors)),
+        ("marginal_mw_per_h", "duration_h", duration_h, frame.index % len(factors)),
+    ):
+        if given is not None:
+            both = frame[[f"{measure}_mw", along]]
+            rise = both - both.groupby(others).shift(fill_value=0)
+            frame[name] = rise[f"{measure}_mw"] / rise[along]
+    frame = frame.dropna(axis=1, how="all")
+    note = "Size is the most that the resource ever gives. Marginal is against the point before."
+    summary = _summary(question, answers, note, {"years": years, "seed": seed, **where})
+    del summary["details"]["risk_with"]
+    return Screening(**summary, tables=Tables({"curve": frame}), shown=("curve",))
+
+
+def _question(
+    system: System, resource: str | Sequence[str], measure: str, metric: str, growth: str
+) -> Question:
+    if system.buses and not (system.areas or system.branches):
+        system = single_node(system)  # load points have no bearing on the system's risk
+    names = [resource] if isinstance(resource, str) else list(resource)
+    return Question(system, names, measure, metric_key(metric, system), growth)
+
+
+def _axis(name: str, values: Iterable[float]) -> list[float]:
+    points = list(values)
+    for value in points or [0]:
+        check_range(name, value, above_low=True)
+    return sorted(set(points))
+
+
+def _variant(question: Question, hours: float | None, factor: float) -> Question:
+    system = with_resized(question.system, question.names, factor)
+    variant = replace(
+        question, system=system if hours is None else with_duration(system, question.names, hours)
+    )
+    if variant.size_mw == 0:
+        raise InputError(f"{', '.join(question.names)} has no capacity to draw a curve of")
+    return variant
+
+
+def _answer(question: Question, options: RunOptions) -> Answer:
+    try:
+        return exact_credit(question)
+    except BeyondExactError as beyond:
+        from convrel.studies.credit.sampled import sampled_credit
+
+        answer = sampled_credit(question, options)
+        return answer._replace(details=answer.details | {"fallback_reason": str(beyond)})
+
+
+def _summary(
+    question: Question, answers: list[Answer], note: str, run: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of a result that a credit and a curve share."""
+    details: dict[str, Any] = {
+        "resource": question.names,
+        "metric": question.key,
+        "growth": question.growth,
+    }
+    details |= answers[-1].details
+    caveats = dict.fromkeys(text for answer in answers for text in answer.caveats)
+    notes = [note]
+    if reason := details.get("fallback_reason"):
+        details["converged"] = all(answer.details.get("converged", True) for answer in answers)
+        notes.append(f"The case was simulated with seed {details['seed']}, because {reason}.")
+    elif given := [name for name, value in run.items() if value is not None]:
+        notes.append(f"Nothing had to be simulated, so {' and '.join(given)} played no part.")
+    return {
+        "case": question.system.name,
+        "method": answers[-1].method,
+        "exact": not (caveats or reason),
+        "details": details,
+        "notes": tuple(notes),
+        "warnings": (*question.system.warnings, *caveats),
+    }

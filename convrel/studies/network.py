@@ -58,7 +58,7 @@ def with_causes(system: System, job: RegionalJob, finished: Run, result: Simulat
     """A result with the tables ``causes`` and ``branches``, and what is to be said of them."""
     added: Moments = finished.tally["scopes"][ONE_NODE]
     indices, warnings = dict(result.indices), list(result.warnings)
-    if not added.hits[ENERGY] and _can_limit(system):
+    if not added.hits[ENERGY] and job.setting.can_limit:
         warnings.append("No loss through the network was seen; a rare one may have been missed.")
         for key in ("lolp", "lole", "epns", "eens", "neue") if job.is_controlled else ():
             indices[key] = replace(indices[key], bound="lower", note=_UNSEEN)
@@ -74,23 +74,6 @@ def with_causes(system: System, job: RegionalJob, finished: Run, result: Simulat
         tables=result.tables | tables,
         shown=tuple(tables),
         warnings=tuple(warnings),
-    )
-
-
-def _can_limit(system: System) -> bool:
-    """False if the network is in one piece, never fails, and could carry all load on any branch."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    factor = system.load_levels[0].max()
-    most_mw = factor * sum(abs(one.values).max() for one in system.load + system.demand)
-    most_mw += sum(max(-one.values.min(), 0) for one in system.supply)
-    number = {bus.name: index for index, bus in enumerate(system.buses)}
-    start, end = np.array([(number[b.from_bus], number[b.to_bus]) for b in system.branches]).T
-    joined = coo_array((np.ones(len(start)), (start, end)), shape=(len(number), len(number)))
-    return connected_components(joined, directed=False)[0] > 1 or any(
-        branch.forced_outage_rate or branch.x_pu < 0 or branch.limit_mw(system.rating) < most_mw
-        for branch in system.branches
     )
 
 

@@ -37,12 +37,14 @@ from convrel.simulation.regional.region import (
 )
 from convrel.simulation.regional.resources import Resources
 from convrel.simulation.regional.scoring import Desk
+from convrel.simulation.regional.siting import can_limit
 from convrel.simulation.runner import MIN_EVENTS
 from convrel.simulation.state import new_state
 from convrel.simulation.streams import stream
 
 # Work is counted in slots looked at, which take a few nanoseconds each.
 _BATCH_WORK = 1e7
+_MOST_BATCH_SAMPLES = 8_000
 _DEFAULT_BATCHES = 4_000
 _WINDOW_H = 6
 # With a control variate a run could stop before it had met the network's rarer ways to fail. So it
@@ -60,6 +62,7 @@ class Setting:
     resources: tuple[reserves.Stores, reserves.Limited]
     scopes: Scopes
     calendar: Calendar
+    can_limit: bool
 
 
 def setting_of(system: System, method: str) -> Setting:
@@ -74,6 +77,7 @@ def setting_of(system: System, method: str) -> Setting:
         resources=reserves.reserves_of(system),
         scopes=scopes_of(system),
         calendar=calendar_of(system.timeline),
+        can_limit=can_limit(system),
     )
 
 
@@ -148,11 +152,13 @@ class RegionalJob:
     def convergence(self, tally: Tally) -> Convergence:
         """That of the system's hours, energy and, where there are any, events."""
         moments = scope_moments(tally["scopes"], SYSTEM, self.exact)
-        found = moments.convergence([HOURS, ENERGY, EVENTS][: 3 if moments.hits[EVENTS] else 2])
+        has_events = moments.hits[EVENTS] and moments.mean[EVENTS] > 0
+        found = moments.convergence([HOURS, ENERGY, EVENTS][: 3 if has_events else 2])
         if not self.is_controlled:
             return found
         batches, added = moments.count / self.batch_size, tally["scopes"].hits[ONE_NODE, ENERGY]
-        if batches >= _ENOUGH_BATCHES and moments.mean[HOURS] > 0:
+        is_enough = batches >= _ENOUGH_BATCHES or not self.setting.can_limit
+        if is_enough and moments.mean[HOURS] > 0:
             return found._replace(events=max(found.events, MIN_EVENTS))
         is_ripe = batches >= _LEAST_BATCHES and added >= MIN_EVENTS
         return found if is_ripe else found._replace(cov=math.inf)
@@ -205,7 +211,9 @@ def job_of(
         times=times,
         distorted=distorted,
         exact=np.full(BY_STEP, np.nan) if exact is None else exact,
-        batch_size=max(int(_BATCH_WORK / _work(setting, times, emphasis is None)), 1),
+        batch_size=int(
+            np.clip(_BATCH_WORK / _work(setting, times, emphasis is None), 1, _MOST_BATCH_SAMPLES)
+        ),
         unit="states" if method in STATE_METHODS else "years" if is_one_year else "passes",
     )
 

@@ -1,0 +1,170 @@
+"""Random small systems with every feature at once, in every form, through every engine.
+
+There are some hundreds of comparisons, so each allows five standard errors.
+"""
+
+import itertools
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import convrel
+from convrel import Agreement, Bus, InputError, LimitedResource, Series, Store, Tie
+from convrel.simulation.methods import METHODS
+from tests.analytical.test_gamma import random_system
+from tests.enumeration import enumerate_indices
+from tests.networks import branch
+from tests.systems import unit
+
+FORMS = ("node", "load points", "pool", "ties", "network")
+KEYS = ("lole", "eens", "lolf")
+SEEDS = range(100, 108)
+
+
+def in_form(node, form, seed, links=None):
+    """A node spread over three places. ``links`` has each one's ends, limit and outage rate."""
+    if form == "node":
+        return node
+    if form == "load points":
+        return replace(
+            node, buses=[Bus(name=n, peak_load_mw=1, priority=1 + (n == "B")) for n in "AB"]
+        )
+    random, is_network = np.random.default_rng(seed), form == "network"
+    links = links or [(*ends, math.inf, 0) for ends in ("AB", "BC", "AC")]
+
+    def placed(row, area):
+        return replace(row, area=area, bus=area if is_network else None)
+
+    tables = {
+        table: [placed(row, "ABC"[random.integers(3)]) for row in getattr(node, table)]
+        for table in ("units", "supply", "demand", "storage", "limited")
+    }
+    tables["load"] = [
+        Series(name=area, area=area, values=share * node.load[0].values)
+        for area, share in zip("ABC", (0.5, 0.375, 0.125), strict=True)
+    ]
+    if form == "pool":
+        tables["agreements"] = [Agreement(name="pool", members=tuple("ABC"))]
+    elif form == "ties":
+        tables["ties"] = [
+            Tie(name=a + b, from_area=a, to_area=b, capacity_mw=mw, forced_outage_rate=q, mttr_h=10)
+            for a, b, mw, q in links
+        ]
+    else:
+        tables["buses"] = [Bus(name=area, area=area, peak_load_mw=1) for area in "ABC"]
+        tables["branches"] = [branch(a, b, mw, outage=q) for a, b, mw, q in links]
+    return replace(node, areas=tuple("ABC"), **tables)
+
+
+def with_resources(node):
+    stores = [
+        Store(name="battery", power_mw=6, energy_mwh=5, efficiency=0.8, initial_charge=0.3),
+        Store(
+            name="dam", power_mw=3, energy_mwh=4, inflow="river", forced_outage_rate=0.1, mttr_h=9
+        ),
+    ]
+    limited = [LimitedResource(name="mill", power_mw=4, hours_per_day=1.5, calls_per_year=2)]
+    river = Series(name="river", values=np.linspace(0, 1, node.timeline.steps))
+    return replace(node, storage=stores, limited=limited, inflows=[river])
+
+
+def assert_near(estimate, truth, truth_error=0.0):
+    if estimate.std_error is None:  # none was seen
+        assert truth < 0.005
+    else:
+        error = math.hypot(estimate.std_error, truth_error)
+        assert abs(estimate.value - truth) <= 5 * error + 1e-6 * (1 + truth)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_without_limits_every_form_and_engine_gives_what_enumeration_does(seed, form):
+    node = random_system(seed)
+    truth, case = enumerate_indices(node), in_form(node, form, seed)
+    switches = {"control_variate": False} if form == "network" else {}
+    results = [convrel.assess(case, seed=seed)] + [
+        convrel.simulate(case, method=m, cross_entropy=c, samples=5000, seed=seed, **switches)
+        for m, c in list(itertools.product(METHODS, (False, True)))[seed % 4 :: 4]
+    ]
+    for result, key in itertools.product(results, KEYS):
+        assert_near(result.indices[key], truth[key].sum())
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_store_without_end_is_a_unit_and_others_act_as_in_one_node(seed, form):
+    node = random_system(seed)
+    endless = Store(name="s", power_mw=4, energy_mwh=1e9, forced_outage_rate=0.2, mttr_h=5)
+    truth = enumerate_indices(replace(node, units=[*node.units, unit(4, 0.2, 5)]))
+    run = convrel.simulate(
+        in_form(replace(node, storage=[endless]), form, seed), samples=5000, seed=1
+    )
+    for key in KEYS:
+        assert_near(run.indices[key], truth[key].sum())
+    stored = with_resources(node)
+    alone = convrel.simulate(stored, samples=20_000, seed=2)
+    run = convrel.simulate(in_form(stored, form, seed), samples=3000, seed=1)
+    for key in KEYS:
+        assert_near(run.indices[key], alone.indices[key].value, alone.indices[key].std_error)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_radial_network_is_a_chain_of_ties(seed, stored):
+    node = with_resources(random_system(seed)) if stored else random_system(seed)
+    node = replace(node, stepwise=seed % 2 == 1 and node.timeline.step_h < 2)
+    ties, network = (
+        convrel.simulate(
+            in_form(node, form, seed, [("A", "B", 7, 0.1), ("B", "C", 3, 0.2)]),
+            method=METHODS[0 if stored else seed % 4],
+            samples=5000,
+            seed=place,
+        )
+        for place, form in enumerate(("ties", "network"))
+    )
+    for key in KEYS:
+        assert_near(network.indices[key], ties.indices[key].value, ties.indices[key].std_error)
+
+
+COMMANDS = {
+    "assess": "--seed 1 --by day",
+    "simulate": "--years 300 --seed 1",
+    "distribution": "--years 2000 --seed 1",
+    "crosscheck": "--years 2000 --seed 1",
+    "credit": "--resource u0 --metric eens --years 500 --seed 1",
+    "screen": "--supply-scale 1,2",
+    "table": "",
+    "equivalent": "",
+}
+REFUSED = {
+    "crosscheck": ("stored", "ties"),
+    "screen": ("stored", "load points", "pool", "ties", "network"),
+    "equivalent": ("stored",),
+}
+
+
+@pytest.mark.parametrize("stored", ["", "stored"])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_command_agrees_or_is_refused_by_name(cli, tmp_path, form, stored):
+    node = with_resources(random_system(SEEDS[0])) if stored else random_system(SEEDS[0])
+    convrel.write_case(in_form(node, form, 1), tmp_path / "case")
+    truth = convrel.assess(node, seed=2).eens
+    for command, flags in COMMANDS.items():
+        run = cli(command, tmp_path / "case", *flags.split(), "--json")
+        if {form, stored} & set(REFUSED.get(command, ())):
+            assert run.status == 2
+            assert any(word in run.err for word in ("storage", "area", "network", "load points"))
+            continue
+        assert run.status == 0, run.err
+        if eens := json.loads(run.out)["indices"].get("eens"):
+            assert_near(convrel.Estimate.from_dict(eens), truth.value, truth.std_error)
+
+
+@pytest.mark.parametrize("form", FORMS[1:])
+def test_well_being_is_refused_beyond_one_node(form):
+    for study in (convrel.assess, convrel.simulate, convrel.distribution):
+        with pytest.raises(InputError, match="well-being"):
+            study(in_form(random_system(1), form, 1), well_being="largest")

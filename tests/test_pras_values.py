@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import pytest
+
+from validation.reproduce import pras
+
+RTS = Path(__file__).parents[2] / "shared" / "data" / "pras" / "rts.pras"
+
+
+def test_the_small_systems_of_pras():
+    assert [row.missed for row in pras.small_rows()] == [False] * 6
+
+
+@pytest.mark.skipif(not RTS.exists(), reason="rts.pras is not distributed with convrel")
+def test_rts_gives_the_published_values():
+    assert [row.missed for row in pras.rts_rows(RTS, years=20_000)] == [False] * 3

@@ -84,8 +84,7 @@ def single_node(system: System, area: str | None = None) -> System:
     tables: dict[str, Any] = {
         table: [
             replace(row, area=None, bus=None)
-            for row in getattr(system, table)
-            if area is None or system.area_of(row) == area
+            for row in (getattr(system, table) if area is None else system.rows_in(area, table))
         ]
         for table in LOCATED_TABLES
     }

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from convrel.model.areas import Agreement, Tie
 from convrel.model.arrays import Floats
-from convrel.model.consistency import check_system
+from convrel.model.consistency import LOCATED_TABLES, check_system
 from convrel.model.costs import CurtailmentShare, DamageFunction
 from convrel.model.errors import InputError
 from convrel.model.network import Branch, Bus
@@ -137,6 +138,18 @@ class System:
     def area_of(self, item: Unit | Series | Store | LimitedResource) -> str | None:
         """The area that an item names, or else that of its bus."""
         return item.area if item.bus is None else self._bus_areas[item.bus]
+
+    def rows_in(self, area: str, table: str) -> list[Any]:
+        """The rows of a table that are in one area."""
+        return self._rows_by_area.get((area, table), [])
+
+    @cached_property
+    def _rows_by_area(self) -> dict[tuple[str | None, str], list[Any]]:
+        rows = defaultdict(list)
+        for table in LOCATED_TABLES:
+            for row in getattr(self, table):
+                rows[self.area_of(row), table].append(row)
+        return dict(rows)
 
     def total_mw(self, series: Iterable[Series], area: str | None = None) -> Floats:
         """The sum of some series, or of those in one area, with shape (scenarios, steps)."""

@@ -27,6 +27,12 @@ from convrel.studies.dossier import Dossier, compile_dossier
 _HEADLINE = ("lole", "eens", "lolf", "lold", "lole_daily_peak", "neue")
 _VERDICTS = {True: "meets", False: "does not meet", None: "cannot be judged against"}
 _MOST_ROWS = 40
+_CAPTIONS = {
+    "causes": "The risk of the system as one node, and what the network adds to it.",
+    "branches": "Unserved energy that the network adds while a branch is full, or by its outages.",
+    "ties": "Hours in which a tie is full towards a shortage that remains.",
+    "bounds": "The risk without the stores and limited resources, and if they never ran out.",
+}
 
 
 def write_report(
@@ -103,7 +109,7 @@ def _case(dossier: Dossier) -> dict[str, Any]:
         "studies": studies,
         "tables": {name: _shown(study) for name, study in studies.items()},
         "own_tables": [
-            (name.replace("_", " ").capitalize(), _table(result.tables[name]))
+            (name.replace("_", " ").capitalize(), _CAPTIONS.get(name), _table(result.tables[name]))
             for name in result.shown
         ],
         "resources": _resources(dossier.system),
@@ -158,10 +164,10 @@ def _riskiest(dossier: Dossier) -> dict[str, Any]:
     return _table(steps[[name for name in names if name in steps]].rename(columns=names))
 
 
-def _resources(system: System) -> list[tuple[str, dict[str, Any]]]:
+def _resources(system: System) -> list[tuple[str, None, dict[str, Any]]]:
     tables = {"Storage": system.storage, "Time-limited resources": system.limited}
     return [
-        (title, _table(pd.DataFrame(map(vars, rows)).dropna(axis=1, how="all")))
+        (title, None, _table(pd.DataFrame(map(vars, rows)).dropna(axis=1, how="all")))
         for title, rows in tables.items()
         if rows
     ]

@@ -41,10 +41,8 @@ def simulate_years(
     if not (system.storage or system.limited):
         model = model_of(system, "sequential", criterion)
         job = job_of(system, model, "sequential", keep_years=True)
-    elif criterion is None:
-        job = reserve_job(system, keep_years=True)
     else:
-        raise InputError("well-being is not defined with storage or time-limited resources")
+        job = reserve_job(system, keep_years=True)
     finished = run_years(job, system.timeline, options)
     measured = measured_indices(system, job, finished, None, well_being=criterion is not None)
     if job.reserves:

@@ -9,6 +9,7 @@ from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import BeyondExactError, InputError, check_choice
 from convrel.model.system import System
 from convrel.model.timeline import PERIODS
+from convrel.model.well_being import check_well_being
 from convrel.results.assessment import Assessment
 from convrel.studies.exact import assess_exact
 
@@ -37,6 +38,8 @@ def assess(
     if by is not None:
         check_choice("by", by, PERIODS)
     system = adjust(system, **changes)
+    if well_being is not None:
+        check_well_being(system)
     try:
         result = assess_by_convolution(system, options, well_being, wind)
     except BeyondExactError as beyond:
@@ -62,8 +65,8 @@ def assess_by_convolution(
     options = options or TableOptions()
     if not (system.areas or system.buses) or system.branches or system.storage or system.limited:
         return assess_exact(system, options, well_being=well_being, wind=wind)
-    if well_being is not None or wind != "chronological":
-        raise InputError("well-being and the other treatments of wind are for a single node")
+    if wind != "chronological":
+        raise InputError("the other treatments of wind are for a single node")
     from convrel.studies.areas import assess_areas
 
     return assess_areas(system, options)

@@ -12,7 +12,7 @@ from convrel.analytical.hybrid import steps_lost_exactly, steps_lost_sampled, ye
 from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import InputError, check_choice, check_count
 from convrel.model.system import System
-from convrel.model.well_being import Criterion
+from convrel.model.well_being import Criterion, check_well_being
 from convrel.results.distribution import Distribution, summarise, summarise_sample
 from convrel.results.indices import complete_indices, unit_of
 from convrel.results.result import Indices, Tables
@@ -79,7 +79,10 @@ def distribution(
 def _chronological(system: System, options: RunOptions, well_being: str | None) -> Distribution:
     import pandas as pd
 
-    criterion = None if well_being is None else Criterion.parse(well_being)
+    criterion = None
+    if well_being is not None:
+        check_well_being(system)
+        criterion = Criterion.parse(well_being)
     finished, (indices, areas, buses) = _simulated(system, options, criterion)
     keys = _KEYS if system.timeline.step_h <= 24 else _KEYS[:-1]
     samples = dict(zip(keys, finished.tally["years"].rows.T, strict=False))
@@ -114,8 +117,6 @@ def _simulated(
         found = simulate_years(system, options, criterion)
         indices = complete_indices(system, found.measured, system.energy_demanded_mwh())
         return found.run, (indices, {}, {})
-    if criterion is not None:
-        raise InputError("well-being is for a single node, and the case has areas or buses")
     from convrel.simulation.regional.job import job_of, setting_of
     from convrel.studies.regional import scope_indices
 

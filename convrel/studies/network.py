@@ -29,6 +29,8 @@ _KEYS = COLUMNS[:BY_STEP]
 _CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
 _UNSEEN = "no loss through the network was seen, so this is the figure of one node"
 _FEW_LOSSES = 30
+# A branch with less than this share of the first one's risk has a figure that is mostly noise.
+_NEGLIGIBLE = 1e-5
 
 
 def control_of(system: System, wanted: bool | None) -> tuple[Assessment | None, list[str]]:
@@ -113,5 +115,6 @@ def _branches(system: System, job: RegionalJob, finished: Run) -> pd.DataFrame:
             }
             row |= _figures(system, "eens_at_limit", full, ENERGY)
             rows.append(row | _figures(system, "eens_from_outage", out, ENERGY))
-    rows.sort(key=lambda row: -row["eens_at_limit"] - row["eens_from_outage"])
-    return pd.DataFrame(rows)
+    risks = np.array([row["eens_at_limit"] + row["eens_from_outage"] for row in rows])
+    order = np.argsort(-risks, kind="stable")
+    return pd.DataFrame([rows[n] for n in order if risks[n] >= _NEGLIGIBLE * risks.max()])

@@ -10,7 +10,7 @@ from convrel.model.errors import InputError, check_choice
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 from convrel.model.timeline import PERIODS
-from convrel.model.well_being import Criterion
+from convrel.model.well_being import Criterion, check_well_being
 from convrel.results.estimate import Estimate
 from convrel.results.indices import complete_indices
 from convrel.results.simulation import Simulation
@@ -93,21 +93,20 @@ def simulate(
             raise InputError(f"{', '.join(given)} would tune cross-entropy, which is turned off")
         cross_entropy = True
     if well_being is not None:
+        check_well_being(system)
         if method != "sequential" or cross_entropy:
             raise InputError("well-being needs the sequential sampler without cross-entropy")
         cross_entropy = False
     if system.storage or system.limited:
-        if method != "sequential" or cross_entropy or well_being is not None:
+        if method != "sequential" or cross_entropy:
             raise InputError(
                 "storage and time-limited resources need the sequential sampler, "
-                "without cross-entropy or well-being"
+                "without cross-entropy"
             )
         cross_entropy = False
     if control_variate is not None and not system.branches:
         raise InputError("control_variate is for a network, and the case has no branches")
     if system.areas or system.buses:
-        if well_being is not None:
-            raise InputError("well-being is for a single node, and the case has areas or buses")
         result = simulate_regions(system, method, options, (cross_entropy, control_variate), given)
     elif system.storage or system.limited:
         result = simulate_with_reserves(system, options)

@@ -9,6 +9,7 @@ import convrel
 from convrel import Estimate, InputError, Series, Timeline
 from convrel.model.fingerprint import fingerprint
 from convrel.results.standard import Standard
+from tests.studies.test_network import triangle
 from tests.systems import system, unit
 
 
@@ -46,6 +47,15 @@ def test_names_stay_text_and_what_is_left_out_says_why(tmp_path):
     assert "<i>x" not in text
     assert "The distribution is left out: " in text
     assert "twin meets the standard" in text
+
+
+def test_a_network_with_a_store_shows_its_buses_branches_and_bounds(tmp_path):
+    battery = convrel.Store(name="battery", power_mw=2, energy_mwh=3, bus="b")
+    convrel.write_report(triangle(storage=[battery]), tmp_path / "r.html", years=500)
+    text = (tmp_path / "r.html").read_text(encoding="utf-8")
+    for heading in ("From year to year", "Buses", "Storage", "Causes", "Branches", "Bounds"):
+        assert f"<h3>{heading}</h3>" in text
+    assert "well-being is for a single node" in text
 
 
 def test_figures_fold_years_into_one():

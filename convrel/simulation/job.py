@@ -6,6 +6,7 @@ import numpy as np
 
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.errors import InputError
+from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
 from convrel.simulation import sequential, weighted
@@ -35,7 +36,7 @@ from convrel.simulation.ledger import (
 )
 from convrel.simulation.methods import FOLLOWING, STATE_METHODS
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
-from convrel.simulation.node import node_of
+from convrel.simulation.node import node_of, worst_deficit_mw
 from convrel.simulation.proposal import Proposal, times_of
 from convrel.simulation.reserves import Limited, Stores, new_history
 from convrel.simulation.schedule import new_schedule
@@ -76,6 +77,11 @@ class SamplerJob:
     def default_limit(self) -> int:
         """A few minutes of work. A store that is seldom full makes a batch much longer."""
         return _DEFAULT_BATCHES // (4 if self.reserves else 1) * self.batch_size
+
+    @property
+    def can_lose(self) -> bool:
+        """Whether the units alone ever fall short."""
+        return worst_deficit_mw(self.model.fleet, self.model.node) > LOSS_TOLERANCE_MW
 
     def run_batch(self, seed: int, batch: int, size: int) -> Tally:
         """Totals over the whole timeline, for each of ``size`` samples."""

@@ -63,6 +63,11 @@ class History(NamedTuple):
 def reserves_of(system: System) -> tuple[Stores, Limited]:
     """The arrays of a system's stores and time-limited resources."""
     stores, limited, timeline = system.storage, system.limited, system.timeline
+    if limited and abs((steps := 24 / timeline.step_h) - round(steps)) > 1e-6:
+        raise InputError(
+            f"limited resource {limited[0].name!r} has its hours by the day, so a day must be a "
+            f"whole number of steps; they are {timeline.step_h:g} h long"
+        )
     leaving = np.zeros((len(stores), 2))
     inflows = {series.name: series.values for series in system.inflows}
     shape = (len(system.scenarios), timeline.steps) if inflows else (1, 1)

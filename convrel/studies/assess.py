@@ -5,7 +5,7 @@ from functools import partial
 from typing import Unpack
 
 from convrel.convolution.build import TableOptions
-from convrel.model.adjust import Adjustments, adjust
+from convrel.model.adjust import Adjustments, adjust, missing_rates_reason
 from convrel.model.errors import BeyondExactError, InputError, check_choice
 from convrel.model.system import System
 from convrel.model.timeline import PERIODS
@@ -77,8 +77,10 @@ def _by_simulation(
 ) -> Assessment:
     from convrel.studies.simulate import simulate
 
-    is_static = system.branches and not (system.storage or system.limited)
-    method = "non-sequential" if is_static else "sequential"
+    is_static = system.branches or missing_rates_reason(system)
+    method = (
+        "non-sequential" if is_static and not (system.storage or system.limited) else "sequential"
+    )
     try:
         result: Assessment = simulate(system, method=method, well_being=well_being, seed=seed)
     except InputError as error:

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 _KEYS = COLUMNS[:BY_STEP]
 _CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
-_UNSEEN = "no loss through the network was seen, so this is the figure of one node"
+_UNSEEN = "the network was not seen to add to it, so this is the figure of one node"
+_FOLLOWING = (("lole", "lolp"), ("eens", "epns", "neue"), ("lolf",))
 _FEW_LOSSES = 30
 # A branch with less than this share of the first one's risk has a figure that is mostly noise.
 _NEGLIGIBLE = 1e-5
@@ -59,11 +60,15 @@ def exact_totals(system: System, one_node: Assessment) -> Floats:
 def with_causes(system: System, job: RegionalJob, finished: Run, result: Simulation) -> Simulation:
     """A result with the tables ``causes`` and ``branches``, and what is to be said of them."""
     added: Moments = finished.tally["scopes"][ONE_NODE]
+    can_add = job.setting.can_limit and result.lole.value != 0
     indices, warnings = dict(result.indices), list(result.warnings)
-    if not added.hits[ENERGY] and job.setting.can_limit:
+    if can_add and job.is_controlled:
+        for column, keys in enumerate(_FOLLOWING):
+            for key in keys if not added.hits[column] and indices[keys[0]].std_error == 0 else ():
+                bound = None if key == "lolf" else "lower"
+                indices[key] = replace(indices[key], bound=bound, note=_UNSEEN)
+    if can_add and not added.hits[ENERGY]:
         warnings.append("No loss through the network was seen; a rare one may have been missed.")
-        for key in ("lolp", "lole", "epns", "eens", "neue") if job.is_controlled else ():
-            indices[key] = replace(indices[key], bound="lower", note=_UNSEEN)
     elif 0 < added.effective_size(ENERGY) < _FEW_LOSSES:
         warnings.append("Few losses through the network were seen, so its part is rough.")
     tables = {"causes": _causes(system, job, finished, result)}

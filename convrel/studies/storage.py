@@ -20,6 +20,8 @@ from convrel.simulation.with_reserves import NO_DAILY_PEAK, reserve_job
 def simulate_with_reserves(system: System, options: RunOptions) -> Simulation:
     """The indices of one node with storage or time-limited resources."""
     job = reserve_job(system)
+    if not job.can_lose and options.samples is None:
+        options = replace(options, samples=job.batch_size, cov=None)
     finished = run(job, options)
     measured = measured_indices(system, job, finished, None, well_being=False) | NO_DAILY_PEAK
     tables = tables_of(system, job, finished, None, measured)

@@ -126,6 +126,13 @@ def test_assess_simulates_a_pro_rata_pool_whose_system_risk_is_that_by_order():
     assert_agree(run.indices, convrel.assess(by_order).indices)
 
 
+def test_assess_needs_no_repair_times_for_meshed_ties():
+    case = replace(triangle(), units=[replace(one, mttr_h=None) for one in triangle().units])
+    run = convrel.assess(case, seed=1)
+    assert run.lolf.value is None
+    assert_agree(run.indices, convrel.assess(triangle(), seed=2).indices, ("lole", "eens"))
+
+
 def test_one_seed_gives_one_answer_on_any_number_of_workers():
     one, two = (simulate(triangle(), "non-sequential", True, 60_000, workers=n) for n in (1, 2))
     assert one.areas == two.areas

@@ -110,8 +110,7 @@ def test_an_endless_store_at_a_bus_is_worth_a_firm_unit_there():
 
 
 def test_a_unit_beside_a_store_is_valued_with_the_same_outages(rts):
-    case = replace(rts, storage=[Store(name="empty", power_mw=1, energy_mwh=0)])
-    sampled = credit(case, resource="U155", metric="eens", seed=1)
+    sampled = credit(with_empty_store(rts), resource="U155", metric="eens", seed=1)
     assert sampled.details["converged"]
     exact = credit(rts, resource="U155", metric="eens", seed=1)
     assert abs(sampled.elcc.value - exact.elcc.value) < 4 * sampled.elcc.std_error < 2.1
@@ -132,3 +131,36 @@ def test_curves_against_duration_and_size(cli):
     assert long["marginal_mw_per_h"] == pytest.approx((long["elcc_mw"] - short["elcc_mw"]) / 2)
     assert short_large["average"] < short["average"]
     assert "has a duration" in cli("credit", "rts79", "--resource", "U12", "--duration-h", 2).err
+
+
+def with_empty_store(case):
+    """The same risk, but it has to be simulated."""
+    return replace(case, storage=[Store(name="empty", power_mw=1, energy_mwh=0)])
+
+
+def test_a_flat_stretch_of_lole_is_inside_the_interval_and_a_firm_unit_keeps_its_size():
+    units = [unit(50, 0.05, count=3), unit(30, 0, name="firm"), unit(30, 0.2, name="new")]
+    case = system(units, np.tile([100] * 12 + [130] * 12, 7))
+    firm = credit(with_empty_store(case), resource="firm", seed=1).elcc
+    assert firm.value == credit(case, resource="firm").elcc.value == 30
+    exact = credit(case, resource="new").elcc
+    sampled = credit(with_empty_store(case), resource="new", years=4000, seed=1).elcc
+    assert abs(sampled.value - exact.value) < 4 * sampled.std_error
+
+
+def test_a_system_in_kilowatts_has_the_same_credit_in_proportion():
+    def worth(scale):
+        battery = Store(name="s", power_mw=4 * scale, energy_mwh=9 * scale)
+        case = system(
+            [unit(10 * scale, count=3)], scale * np.linspace(12, 28, 60), storage=[battery]
+        )
+        return credit(case, resource="s", metric="eens", seed=1).elcc.scaled(1 / scale, "MW")
+
+    large, small = worth(1), worth(0.001)
+    assert small.value == pytest.approx(large.value, abs=large.std_error)
+    assert small.std_error < 0.05 * small.value
+
+
+def test_a_simulated_credit_without_base_risk_is_refused_at_once():
+    with pytest.raises(InputError, match="no risk"):
+        credit(with_empty_store(system([unit(10, 0), unit(5)], [5])), resource="U5")

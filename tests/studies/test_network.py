@@ -130,6 +130,15 @@ def test_the_risk_that_each_branch_carries_has_its_closed_form():
     assert firm.eens_from_outage == 0 and table["branch"][0] == "firm"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_hour_of_local_overload_at_low_system_load_is_not_missed(seed):
+    rts, spike = convrel.read_case("rts79-network"), np.zeros(8736)
+    spike[6364] = 500  # more than the two lines to bus 6 carry, so this hour is always lost
+    case = replace(rts, demand=[Series(name="spike", values=spike, bus="6")])
+    run = simulate(case, method="non-sequential", samples=30_000, seed=seed)
+    assert abs(run.lole.value - 11.513) < 4 * math.hypot(run.lole.std_error, 0.008) < 0.5
+
+
 def test_a_higher_rating_can_be_chosen():
     lines = [replace(one, short_rating_mw=2 * one.rating_mw) for one in triangle().branches]
     doubled = triangle(branches=[replace(one, rating_mw=one.short_rating_mw) for one in lines])
@@ -156,9 +165,9 @@ def test_one_seed_gives_one_answer_on_any_number_of_workers():
 
 
 def test_a_network_that_cannot_lose_load_ends_at_once():
-    lines = [branch("a", "b", 50), branch("b", "c", 50)]
-    case = triangle(units=[unit(50, 0, bus="a")], branches=lines)
-    assert assess(case, seed=1).lole.value == 0
+    lines = [branch("a", "b", 50), branch("b", "c", 50), branch("a", "c", 50, outage=0.1)]
+    result = assess(triangle(units=[unit(50, 0, bus="a")], branches=lines), seed=1)
+    assert result.lole.value == 0 and not result.lole.bound and result.samples <= 8000
 
 
 @pytest.mark.parametrize("option", [{"rating": "long"}, {"control_variate": False}])

@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from convrel import Agreement, Bus, LimitedResource, Series, Store, Tie, assess, simulate
+from convrel import (
+    Agreement,
+    Bus,
+    InputError,
+    LimitedResource,
+    Series,
+    Store,
+    Tie,
+    assess,
+    simulate,
+)
 from convrel import single_node as one_node
 from tests.networks import branch
 from tests.studies.test_network import triangle
@@ -107,3 +117,19 @@ def test_the_bounds_of_two_areas_are_exact_and_hold_the_result():
     without, unlimited = result.table("bounds")["eens"]
     assert without == assess(replace(case, storage=())).eens.value
     assert unlimited < result.eens.interval[0] < result.eens.interval[1] < without
+
+
+@pytest.mark.parametrize("energy_mwh", [404, 403])
+def test_under_agreements_a_store_that_first_only_displaces_an_import_gives_no_more(energy_mwh):
+    pools = [Agreement(name=other, members=("A", other)) for other in "CB"]
+    loads = {"A": [100] * 4, "B": [1] * 4, "C": [0] * 4}
+    stores = [store(400, energy_mwh, "A", charge_mw=0)]
+    case = system([unit(1000, 0, area="C")], loads, agreements=pools, storage=stores)
+    found = simulate(case, samples=2, seed=1).table("areas_hourly").eens.sum()
+    assert found == pytest.approx((404 - energy_mwh) / 101, abs=1e-5)
+
+
+def test_hours_a_day_need_whole_steps_in_a_day():
+    case = system([unit(10)], [15, 15], step_h=16, limited=[LimitedResource(name="r", power_mw=5)])
+    with pytest.raises(InputError, match="whole number of steps"):
+        simulate(case)

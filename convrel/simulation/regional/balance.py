@@ -170,14 +170,14 @@ def observe(balance: Balance, state: State, when: tuple[int, int], loss: Floats)
 
 
 @kernel
-def loses_ever(balance: Balance, state: State) -> bool:
-    """Whether a state loses load at any step that can occur."""
+def survey(balance: Balance, state: State, loss_mw: Floats, is_one_enough: bool) -> None:
+    """Fill in what a state loses at each course and step that can occur, or only the first loss."""
     for course, probability in enumerate(balance.node.course_probability):
-        for step in range(balance.region.need_mw.shape[1] if probability > 0 else 0):
+        for step in range(loss_mw.shape[1] if probability > 0 else 0):
             prepare(balance, state, (course, step))
-            if lost_mw(balance) > 0:
-                return True
-    return False
+            loss_mw[course, step] = lost_mw(balance)
+            if is_one_enough and loss_mw[course, step] > 0:
+                return
 
 
 @routine

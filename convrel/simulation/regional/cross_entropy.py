@@ -18,9 +18,10 @@ from convrel.simulation.fleet import Fleet
 from convrel.simulation.interruptions import Model
 from convrel.simulation.proposal import draw_course, draw_step, times_of
 from convrel.simulation.regional.balance import Balance, new_balance, observe
+from convrel.simulation.regional.bands import bands_of
 from convrel.simulation.regional.mixture import Mixture, draw_mixed, likelihood_ratio, mixture_of
 from convrel.simulation.regional.region import FIRST_AREA, ONE_NODE, SYSTEM, Region
-from convrel.simulation.regional.stresses import slot_areas, stressed_parts
+from convrel.simulation.regional.stresses import stressed_parts
 from convrel.simulation.regional.weighted import Plan
 from convrel.simulation.state import State, new_state
 from convrel.simulation.streams import stream
@@ -59,7 +60,7 @@ def find_emphasis(
     fleet, node = model.fleet, model.node
     balance = new_balance(fleet, node, *places, by_place=False)
     parts = [fleet.probability, fleet.probability, *stressed_parts(fleet, *places)]
-    bands = _bands(fleet, *places)
+    bands = bands_of(balance)
     cells = np.broadcast_to(node.course_probability[:, None] / bands.shape[1], bands.shape)
     true_bands = np.bincount(bands.ravel(), cells.ravel()).astype(float)
     true_parts, size, lolp = np.eye(1, 1 + len(parts))[0], tuning.ce_samples, 0.0
@@ -109,29 +110,6 @@ def _fitted(fleet: Fleet, pilot: _Pilot, kind: int) -> Floats:
     seen = pilot.units[kind] / weights.sum() / fleet.size[fleet.group]
     trust = min(size / (size + _PRIOR_SAMPLES), 0.95)
     return np.asarray(fleet.probability + trust * (seen - fleet.probability))
-
-
-def _bands(fleet: Fleet, region: Region, network: Network) -> Ints:
-    """The most stressed step, the next two, the next four and so on, in any area or in all."""
-    links, areas = region.links, region.need_mw.shape[2]
-    owner = slot_areas(region, network) + 1
-    mean_mw = np.bincount(fleet.group, fleet.probability * fleet.outage_mw, len(fleet.size))
-    weight = fleet.size[fleet.group] * fleet.probability
-    deviation = fleet.outage_mw - mean_mw[fleet.group]
-    variance = np.bincount(owner, weight * deviation**2, areas + 1)[1:] + 1e-6
-    deficit_mw = region.need_mw + np.bincount(owner, weight * fleet.outage_mw, areas + 1)[1:]
-    targets = links.arc_source.reshape(-1, 2)[:, ::-1].ravel()
-    imports_mw = np.bincount(targets, links.arc_limit_mw, areas).astype(float)
-    np.add.at(imports_mw, links.members, np.repeat(links.cap_mw, np.diff(links.member_starts)))
-    start, end = (region.bus_area[network.branch[side]] for side in ("start", "end"))
-    for side in (start, end):
-        np.add.at(imports_mw, side[start != end], network.branch["limit"][start != end])
-    stress = np.maximum(
-        ((deficit_mw - imports_mw) / np.sqrt(variance)).max(axis=-1),
-        deficit_mw.sum(axis=-1) / np.sqrt(variance.sum()),
-    )
-    rank = np.argsort(np.argsort(-stress.ravel(), kind="stable"))
-    return np.asarray(np.log2(rank + 1).reshape(stress.shape), np.int64)
 
 
 @kernel

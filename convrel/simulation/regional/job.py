@@ -1,5 +1,6 @@
 """A sampler and a case with places, put together as a job for the runner."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -20,7 +21,7 @@ from convrel.simulation.methods import FOLLOWING, STATE_METHODS
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
 from convrel.simulation.proposal import Times, times_of
 from convrel.simulation.regional import sequential, weighted
-from convrel.simulation.regional.balance import loses_ever, new_balance
+from convrel.simulation.regional.balance import new_balance, survey
 from convrel.simulation.regional.book import BY_STEP, ENERGY, EVENTS, HOURS, new_book
 from convrel.simulation.regional.control import scope_moments
 from convrel.simulation.regional.cross_entropy import Emphasis
@@ -47,6 +48,7 @@ _BATCH_WORK = 1e7
 _MOST_BATCH_SAMPLES = 8_000
 _DEFAULT_BATCHES = 4_000
 _WINDOW_H = 6
+_MOST_SWITCHED = 8
 # With a control variate a run could stop before it had met the network's rarer ways to fail. So it
 # takes at least the first number of batches, and the second if it has seen few losses of that kind.
 _LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
@@ -82,16 +84,26 @@ def setting_of(system: System, method: str) -> Setting:
 
 
 def can_lose(setting: Setting) -> bool:
-    """False if no state ever loses load, which is sure if the one with all out does not."""
+    """False if no state ever loses load, which is sure if none does with every unit out."""
     fleet, state = setting.model.fleet, new_state(setting.model.fleet)
     balance = new_balance(fleet, setting.model.node, *setting.places, by_place=False)
-    can_fail = np.diff(fleet.first)[len(fleet.size) - len(balance.network.branch) :] > 1
-    # A branch in service can do harm, by drawing flow onto one that never fails.
-    if can_fail.any() and not can_fail.all():
+    branches = range(len(fleet.size) - len(balance.network.branch), len(fleet.size))
+    failing = [
+        fleet.first[group] for group in branches if fleet.first[group + 1] - fleet.first[group] > 1
+    ]
+    # A branch in service can do harm, but only by drawing flow onto one that never fails.
+    switched = failing if len(failing) < len(branches) else []
+    if len(switched) > _MOST_SWITCHED:
         return True
     state.units[fleet.first[1:] - 1] = fleet.size
+    loss_mw = np.zeros(balance.region.need_mw.shape[:2])
     with attached(balance.network):
-        return loses_ever(balance, state)
+        for in_service in itertools.product((0, 1), repeat=len(switched)):
+            state.units[np.array(switched, int)] = in_service
+            survey(balance, state, loss_mw, True)
+            if loss_mw.any():
+                return True
+    return False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Floats
+from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.simulation import reserves
 from convrel.simulation.regional.balance import (
     Balance,
@@ -20,7 +21,7 @@ from convrel.simulation.regional.balance import (
 from convrel.simulation.regional.region import ONE_NODE
 
 _ROUND_OFF_MW = 1e-7
-_MOST_NEWTON_STEPS = 50
+_NEWTON_STEPS, _HALVINGS = 8, 45
 
 
 class Resources(NamedTuple):
@@ -59,7 +60,7 @@ def discharge(
     for turn in range(len(given_mw) - 1, -1, -1):
         index = _in_turn(history, turn)
         if given_mw[index] > 0:
-            needed_mw = _cut_back(balance, sites[index], given_mw[index], least_mw)
+            needed_mw = _settle(balance, sites[index], 0.0, given_mw[index], least_mw)
             unused_mw += given_mw[index] - needed_mw
             given_mw[index] = needed_mw
     if not measure(balance, when, loss):
@@ -91,24 +92,6 @@ def _offer_mw(
 
 
 @routine
-def _cut_back(balance: Balance, site: int, offer_mw: float, least_mw: float) -> float:
-    """The loss is convex in what is given, so Newton's method rises to the least that will do."""
-    given_mw = 0.0
-    add_at(balance, site, -offer_mw, 0.0)
-    for _ in range(_MOST_NEWTON_STEPS):
-        excess_mw = lost_mw(balance) - least_mw
-        if excess_mw <= _ROUND_OFF_MW:
-            return given_mw
-        if excess_mw + _ROUND_OFF_MW >= price_at(balance, site) * (offer_mw - given_mw):
-            break
-        more_mw = excess_mw / price_at(balance, site)
-        add_at(balance, site, more_mw, 0.0)
-        given_mw += more_mw
-    add_at(balance, site, offer_mw - given_mw, 0.0)
-    return offer_mw
-
-
-@routine
 def operate(
     balance: Balance,
     resources: Resources,
@@ -125,24 +108,41 @@ def operate(
         bid_mw = reserves.bid_mw(stores, history, store, inflows_mw[store], span_h[1])
         if given_mw[store] == 0 and bid_mw > 0:
             site = balance.region.resource_site[store]
-            history.rate_mw[store] = -_take(balance, site, bid_mw, least_mw)
+            history.rate_mw[store] = _settle(balance, site, -bid_mw, 0.0, least_mw)
     for one in range(len(history.is_called)):
         history.is_called[one] = given_mw[count + one] > 0
     return reserves.operate(stores, resources.limited, history, inflows_mw, span_h[0], span_h[1])
 
 
 @routine
-def _take(balance: Balance, site: int, bid_mw: float, least_mw: float) -> float:
-    """The most of a bid that adds nothing to the loss, by Newton's method from above."""
-    add_at(balance, site, 0.0, bid_mw)
-    for _ in range(_MOST_NEWTON_STEPS):
-        excess_mw = lost_mw(balance) - least_mw
-        if excess_mw <= _ROUND_OFF_MW:
-            return bid_mw
-        price = min(price_at(balance, site), 1.0)
-        if excess_mw + _ROUND_OFF_MW >= price * bid_mw:
-            break
-        add_at(balance, site, 0.0, -excess_mw / price)
-        bid_mw -= excess_mw / price
-    add_at(balance, site, 0.0, -bid_mw)
-    return 0.0
+def _settle(
+    balance: Balance, site: int, wanted_mw: float, safe_mw: float, least_mw: float
+) -> float:
+    """What a site gives, moved from what is safe towards what is wanted while the loss stays least.
+
+    Below 0 it takes, and the prepared state has ``safe_mw`` at first. With ties or branches the
+    loss is convex, and Newton's method arrives from the wanted end. Agreements may need halving.
+    """
+    is_load, given_mw, good_mw, bad_mw = wanted_mw < 0, safe_mw, safe_mw, wanted_mw
+    trial_mw, halvings = wanted_mw, -_NEWTON_STEPS
+    while True:
+        change_mw, given_mw = trial_mw - given_mw, trial_mw
+        add_at(balance, site, change_mw * (not is_load), -change_mw * is_load)
+        if halvings > _HALVINGS:
+            return given_mw
+        excess_mw, price = lost_mw(balance) - least_mw, price_at(balance, site)
+        halvings += 1
+        if excess_mw > _ROUND_OFF_MW:
+            bad_mw = given_mw
+        elif halvings <= 0:
+            return given_mw
+        else:
+            good_mw = given_mw
+        price, trial_mw = min(price, 1.0) if is_load else price, (bad_mw + good_mw) / 2
+        if halvings > _HALVINGS:
+            # Halving ends on the edge of the loss tolerance, so it steps back from there.
+            trial_mw = min(good_mw + 2 * LOSS_TOLERANCE_MW, safe_mw)
+        elif halvings < 0 and excess_mw + _ROUND_OFF_MW < price * (safe_mw - given_mw):
+            trial_mw = given_mw + excess_mw / price
+        elif halvings < 0:
+            trial_mw, halvings = safe_mw, _HALVINGS + 1

@@ -1,5 +1,6 @@
 """Capacity credit by convolution, for one node or for areas."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -13,21 +14,23 @@ from convrel.model.options import without_resources
 from convrel.model.system import System
 from convrel.results.estimate import Estimate
 from convrel.studies.assess import assess_by_convolution
-from convrel.studies.credit.question import Answer, Question
+from convrel.studies.credit.question import NO_RISK, SAME_RISK, Answer, Question
 from convrel.studies.exact import approximations_of, check_single_node
 from convrel.studies.search import last_true
 
 # Two risks this close are the same risk, reached by different roundings.
-_SAME_RISK = 1e-9
-_WIDE_MW = 0.05
+_ROUND_OFF = 1e-9
 
 
 class _Risks(NamedTuple):
-    """The risk without the resource and with some firm MW; that with it and with more load."""
+    """The risk without the resource and with some firm MW; that with it and with more load.
+
+    ``tolerance`` is where a search stops, as a fraction of the question's grain.
+    """
 
     base: Callable[[float], float]
     full: Callable[[float], float]
-    tolerance_mw: float
+    tolerance: float
     method: str
     caveats: tuple[str, ...]
 
@@ -79,8 +82,8 @@ def _in_areas(question: Question, without: System) -> _Risks:
 def _credit(question: Question, risks: _Risks) -> Estimate:
     without, with_it, is_elcc = risks.base(0), risks.full(0), question.measure == "elcc"
     if without == 0:
-        raise InputError("without the resource there is no risk to lower, so it has no credit")
-    if with_it > without * (1 + _SAME_RISK):
+        raise InputError(NO_RISK)
+    if with_it > without * (1 + _ROUND_OFF):
         raise InputError("the resource raises the risk, as a supply with negative values can")
 
     def excess(mw: float) -> float:
@@ -90,21 +93,21 @@ def _credit(question: Question, risks: _Risks) -> Estimate:
         return (with_it - risks.base(mw)) / (with_it or without)
 
     def is_below(mw: float) -> bool:
-        return excess(mw) < -_SAME_RISK
+        return excess(mw) < -_ROUND_OFF
 
     def is_within(mw: float) -> bool:
-        return excess(mw) <= _SAME_RISK
+        return excess(mw) <= _ROUND_OFF
 
     if is_elcc and is_within(MAX_MW / 2):
         raise InputError("without the resource load is always lost, so no added load matches that")
     most_mw = question.reach_mw(is_within if question.is_proportional else is_below)
-    low = high = last_true(is_below, 0, most_mw, risks.tolerance_mw)
-    if is_within(min(low + _WIDE_MW, most_mw)):
-        high = last_true(is_within, low, most_mw, risks.tolerance_mw)
+    tolerance_mw, wide_mw = risks.tolerance * question.grain_mw, question.grain_mw / 20
+    low = high = last_true(is_below, 0, most_mw, tolerance_mw)
+    if is_within(min(low + wide_mw, most_mw)):
+        high = last_true(is_within, low, most_mw, tolerance_mw)
     # A range that reaches the full size is how a firm resource looks on a staircase.
     is_firm = high == question.size_mw and low > 0 and (is_elcc or with_it > 0)
-    value = round(high if is_firm else low, 4)
-    if high - low < _WIDE_MW:
+    value = round(high if is_firm else low, 4 - math.floor(math.log10(question.grain_mw)))
+    if high - low < wide_mw:
         return Estimate(value=value, unit="MW")
-    note = "every MW in the bracket gives the same risk; eens gives a sharper answer"
-    return Estimate(value=value, unit="MW", bracket=(low, high), note=note)
+    return Estimate(value=value, unit="MW", bracket=(low, high), note=SAME_RISK)

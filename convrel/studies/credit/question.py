@@ -17,6 +17,8 @@ from convrel.model.system import System
 from convrel.results.estimate import Estimate
 
 _FURTHEST_MW = MAX_MW / 2
+NO_RISK = "without the resource there is no risk to lower, so it has no credit"
+SAME_RISK = "every MW in the bracket gives the same risk; eens gives a sharper answer"
 
 
 class Answer(NamedTuple):
@@ -56,6 +58,11 @@ class Question:
     def size_mw(self) -> float:
         """The most that the resources ever give together."""
         return max(float(np.max(sum(output for _, output in self._outputs()))), 0.0)
+
+    @property
+    def grain_mw(self) -> float:
+        """What counts as a small error in the credit: 1 MW, or less for a small resource."""
+        return min(1.0, self.size_mw / 20) or 1.0
 
     def grown(self, system: System, mw: float) -> System:
         """With more load; flat growth is shared among the load series by their peaks."""

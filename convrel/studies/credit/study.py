@@ -99,7 +99,7 @@ def credit_curve(
         columns=["duration_h", "scale", "size_mw"],
     )
     frame[f"{measure}_mw"] = credits = pd.Series([answer.estimate.value for answer in answers])
-    if answers[0].estimate.std_error:
+    if any(answer.estimate.std_error for answer in answers):
         frame["std_error"] = [answer.estimate.std_error for answer in answers]
     frame["average"] = credits / frame["size_mw"]
     for name, along, given, others in (
@@ -111,7 +111,7 @@ def credit_curve(
             rise = both - both.groupby(others).shift(fill_value=0)
             frame[name] = rise[f"{measure}_mw"] / rise[along]
     frame = frame.dropna(axis=1, how="all")
-    note = "Size is the most that the resource ever gives. Marginal is against the point before."
+    note = "Size is the most that the resource gives. Marginal is against the point before, or 0."
     summary = _summary(question, answers, note, {"years": years, "seed": seed, **where})
     del summary["details"]["risk_with"]
     return Screening(**summary, tables=Tables({"curve": frame}), shown=("curve",))
@@ -165,6 +165,8 @@ def _summary(
     details |= answers[-1].details
     caveats = dict.fromkeys(text for answer in answers for text in answer.caveats)
     notes = [note]
+    if question.system.areas or question.system.branches:
+        notes.append("Load grows in every place, and firm capacity stands where the resource does.")
     if reason := details.get("fallback_reason"):
         details["converged"] = all(answer.details.get("converged", True) for answer in answers)
         notes.append(f"The case was simulated with seed {details['seed']}, because {reason}.")

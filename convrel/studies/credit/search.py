@@ -1,0 +1,85 @@
+"""The MW at which two simulated risks match, and those at which they could.
+
+LOLE is a staircase in MW, so an error from its slope can be far too small. The interval instead
+holds every MW at which the paired difference in risk is within its own 95% limits of 0.
+"""
+
+import math
+from collections.abc import Callable
+
+from scipy.optimize import brentq
+
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
+from convrel.model.system import System
+from convrel.results.estimate import Z_95, Estimate
+from convrel.studies.credit.question import SAME_RISK, Question
+
+Risks = Callable[[System], Floats]
+"""The metric in each pass of a system."""
+
+
+class Search:
+    """``ends`` are the risks without and with the resource, in each pass."""
+
+    def __init__(
+        self, question: Question, base: System, risks: Risks, ends: tuple[Floats, Floats]
+    ) -> None:
+        self._question, self._base, self._risks, self._ends = question, base, risks, ends
+        self._round_off = 1e-9 * float(ends[0].mean())
+        self._tolerance_mw = question.grain_mw / 20
+        self._gaps: dict[float, tuple[float, float]] = {}
+
+    def credit(self, guess: Estimate | None) -> Estimate:
+        """The credit with its interval. An earlier estimate narrows the first bracket."""
+        if self._is_nil(0.0):
+            return Estimate(value=0.0, unit="MW", note="the resource changed no simulated year")
+        if self._gap(0.0)[0] > 4 * self._gap(0.0)[1]:
+            raise InputError("the resource raises the risk, so it has no credit")
+        size_mw = self._question.size_mw
+        if self._is_nil(size_mw):
+            firm = Estimate(value=size_mw, unit="MW", note="it was firm in every simulated year")
+            if not self._is_nil(size_mw - self._question.grain_mw):
+                return firm
+            bracket = (self._crossing(0), size_mw)
+            return Estimate(value=size_mw, unit="MW", bracket=bracket, note=SAME_RISK)
+        for end_mw in (guess and guess.interval) or ():
+            self._gap(end_mw)
+        value, low_mw, high_mw = self._crossing(0), self._crossing(Z_95), self._crossing(-Z_95)
+        low_mw = max(min(low_mw, value) - self._tolerance_mw, 0.0)
+        high_mw = max(high_mw, value) + self._tolerance_mw
+        error = max(value - low_mw, high_mw - value) / Z_95
+        return Estimate(value=value, std_error=error, unit="MW", interval=(low_mw, high_mw))
+
+    def _gap(self, mw: float) -> tuple[float, float]:
+        """How far the risk is past the one to be matched, and the error of that."""
+        if mw not in self._gaps:
+            question, (without, with_it) = self._question, self._ends
+            if mw == 0:
+                gaps = with_it - without
+            elif question.measure == "elcc":
+                gaps = self._risks(question.grown(question.system, mw)) - without
+            else:
+                gaps = with_it - self._risks(question.firmed(self._base, mw))
+            self._gaps[mw] = float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(len(gaps))
+        return self._gaps[mw]
+
+    def _is_nil(self, mw: float) -> bool:
+        return max(map(abs, self._gap(mw))) <= self._round_off
+
+    def _crossing(self, errors: float) -> float:
+        """Where the gap plus so many errors passes 0. Equal risk belongs inside the interval."""
+
+        def signed(mw: float) -> float:
+            mean, error = self._gap(mw)
+            return mean + errors * error + math.copysign(self._round_off, errors)
+
+        if signed(0.0) >= 0:
+            return 0.0
+        past = [mw for mw in self._gaps if signed(mw) > 0]
+        grain_mw = self._question.grain_mw
+        high_mw = (
+            min(past) if past else self._question.reach_mw(lambda mw: signed(mw) <= 0, grain_mw)
+        )
+        low_mw = max(mw for mw in self._gaps if mw < high_mw and signed(mw) <= 0)
+        return float(brentq(signed, low_mw, high_mw, xtol=self._tolerance_mw))

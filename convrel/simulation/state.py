@@ -94,8 +94,11 @@ def takes_effect(moves: Moves, change: float) -> float:
 
 
 @inlined
-def make_change(fleet: Fleet, moves: Moves, state: State, change: float, rng: Generator) -> None:
-    """Move one unit, and stepwise every other that leaves its slot in the same step."""
+def make_change(fleet: Fleet, moves: Moves, state: State, change: float, rng: Generator) -> int:
+    """Move one unit, and stepwise every other that leaves its slot in the same step.
+
+    Returns how many moved; ``waiting`` begins with their new slots.
+    """
     boundary, count = takes_effect(moves, change), 0
     while True:
         source = _leaving_slot(state.tree, rng)
@@ -110,6 +113,7 @@ def make_change(fleet: Fleet, moves: Moves, state: State, change: float, rng: Ge
             break
     for index in range(count):
         _add_units(fleet, moves, state, state.waiting[index], 1)
+    return count
 
 
 @routine

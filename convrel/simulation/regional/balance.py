@@ -38,6 +38,7 @@ class Balance(NamedTuple):
     network: Network
     curtail: Curtail
     sharing: Sharing
+    group_mw: Floats
     outage_mw: Floats
     margin_mw: Floats
     in_service: Bools
@@ -60,6 +61,7 @@ def new_balance(
         network.copy(),
         curtail_for(network),
         sharing,
+        np.zeros(len(fleet.size)),
         outage_mw,
         margin_mw,
         in_service,
@@ -76,7 +78,7 @@ def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
         fill_series(region.siting, balance.network, region.siting.series_mw[course, step])
         fill_units(fleet, region.slot_site, state, balance.network, (node.row, factors))
         return
-    count_outages(balance, state)
+    _count_outages(balance, state)
     for area in range(len(balance.margin_mw)):
         balance.margin_mw[area] = -region.need_mw[course, step, area] - balance.outage_mw[area]
     for row, group in enumerate(node.varying):
@@ -86,16 +88,27 @@ def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
 
 
 @inlined
-def count_outages(balance: Balance, state: State) -> None:
-    """Each area's outage at the highest capacity factors, and which ties are in service."""
+def recount_group(balance: Balance, state: State, group: int) -> None:
+    """Bring its area's outage, at the highest capacity factors, up to date with one group."""
+    fleet, lost_mw = balance.fleet, 0.0
+    for slot in range(fleet.first[group] + 1, fleet.first[group + 1]):
+        lost_mw += state.units[slot] * fleet.outage_mw[slot]
+    area = balance.region.slot_site[fleet.first[group]]
+    if area >= 0:
+        balance.outage_mw[area] += lost_mw - balance.group_mw[group]
+        balance.group_mw[group] = lost_mw
+
+
+@inlined
+def _count_outages(balance: Balance, state: State) -> None:
+    """Each area's outage afresh, and which ties are in service."""
     fleet, ties = balance.fleet, len(balance.in_service)
     first_tie = len(fleet.size) - ties
     for area in range(len(balance.outage_mw)):
         balance.outage_mw[area] = 0.0
-    for slot in range(fleet.first[first_tie]):
-        lost_mw = state.units[slot] * fleet.outage_mw[slot]
-        if lost_mw > 0:
-            balance.outage_mw[balance.region.slot_site[slot]] += lost_mw
+    for group in range(first_tie):
+        balance.group_mw[group] = 0.0
+        recount_group(balance, state, group)
     for tie in range(ties):
         best = fleet.first[first_tie + tie]
         balance.in_service[tie] = state.units[best] * fleet.available_mw[best] > 0

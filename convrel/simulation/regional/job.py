@@ -45,6 +45,8 @@ from convrel.simulation.streams import stream
 
 # Work is counted in slots looked at, which take a few nanoseconds each.
 _BATCH_WORK = 1e7
+# Each batch also clears and merges a book by step and area, which must stay a small part of it.
+_LEAST_WORK_PER_CELL = 200
 _MOST_BATCH_SAMPLES = 8_000
 _DEFAULT_BATCHES = 4_000
 _WINDOW_H = 6
@@ -120,14 +122,10 @@ class RegionalJob:
     distorted: tuple[Moves, Floats, Floats] | None
     exact: Floats
     batch_size: int
+    default_limit: int
     unit: str
     by_place: bool = True
     keep_years: bool = False
-
-    @property
-    def default_limit(self) -> int:
-        """A few minutes of work."""
-        return _DEFAULT_BATCHES * self.batch_size
 
     @property
     def is_controlled(self) -> bool:
@@ -216,6 +214,8 @@ def job_of(
         reversible = moves_of(rates, model.node.step_h, stepwise=False)
         distorted = (reversible, *distorted_moves(mixture, reversible))
     times = times_of(model.node, None if emphasis is None else emphasis.steps, stride)
+    work = _sample_work(setting, times, emphasis is None)
+    batch_work = max(_BATCH_WORK, _LEAST_WORK_PER_CELL * timeline.steps * setting.scopes.first_bus)
     is_one_year = timeline.is_annual and timeline.years == 1
     return RegionalJob(
         setting=setting,
@@ -223,14 +223,17 @@ def job_of(
         times=times,
         distorted=distorted,
         exact=np.full(BY_STEP, np.nan) if exact is None else exact,
-        batch_size=int(
-            np.clip(_BATCH_WORK / _work(setting, times, emphasis is None), 1, _MOST_BATCH_SAMPLES)
-        ),
+        batch_size=_samples_in(batch_work, work),
+        default_limit=_DEFAULT_BATCHES * _samples_in(_BATCH_WORK, work),
         unit="states" if method in STATE_METHODS else "years" if is_one_year else "passes",
     )
 
 
-def _work(setting: Setting, times: Times, is_plain: bool) -> float:
+def _samples_in(work: float, sample_work: float) -> int:
+    return int(np.clip(work / sample_work, 1, _MOST_BATCH_SAMPLES))
+
+
+def _sample_work(setting: Setting, times: Times, is_plain: bool) -> float:
     fleet, (region, network) = setting.model.fleet, setting.places
     states = 1.0 if setting.method in STATE_METHODS else float(times.cumulative[:, -1].max())
     if setting.method == "sequential":

@@ -5,29 +5,33 @@ from convrel.dispatch.network.flow import carried_multiple
 from convrel.model.arrays import Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.simulation.node import BLOCK
-from convrel.simulation.regional.balance import Balance, count_outages
+from convrel.simulation.regional.balance import Balance, recount_group
 from convrel.simulation.regional.siting import fill_series, fill_units
 from convrel.simulation.state import State
 
 
 @inlined
 def next_unsafe(balance: Balance, state: State, course: int, step: int, stop: int) -> int:
-    """The first step from this one, or else ``stop``, at which a state might lose load."""
+    """The first step from this one, or else ``stop``, at which a state might lose load.
+
+    The state must be the last that was prepared, but for changes given to ``note_changes``.
+    """
     if len(balance.network.bus):
         return min(_on_network(balance, state, course, step, stop), stop)
-    return min(_in_areas(balance, state, course, step, stop), stop)
+    return min(_in_areas(balance, course, step, stop), stop)
 
 
 @inlined
-def _in_areas(balance: Balance, state: State, course: int, step: int, stop: int) -> int:
-    """Each area meets its own load: even with every outage in it, or else with its own."""
+def note_changes(balance: Balance, state: State, moved: int) -> None:
+    """Keep the areas' outages in step with a prepared state in which some units have just moved."""
+    for index in range(0 if len(balance.network.bus) else moved):
+        recount_group(balance, state, balance.fleet.group[state.waiting[index]])
+
+
+@inlined
+def _in_areas(balance: Balance, course: int, step: int, stop: int) -> int:
+    """Each area meets its own load."""
     peak_mw, need_mw = balance.region.block_peak_mw[course], balance.region.need_mw[course]
-    for area in range(len(balance.outage_mw)):
-        balance.outage_mw[area] = state.outage_mw[0]
-    while step < stop and _are_met(peak_mw[step // BLOCK], balance.outage_mw):
-        step = (step // BLOCK + 1) * BLOCK
-    if step < stop:
-        count_outages(balance, state)
     while step < stop and _are_met(peak_mw[step // BLOCK], balance.outage_mw):
         step = (step // BLOCK + 1) * BLOCK
     while step < stop and _are_met(need_mw[step], balance.outage_mw):

@@ -5,6 +5,7 @@ It alone can take stores and time-limited resources. ``desk.other`` holds the la
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from convrel.dispatch.compiled import inlined, kernel, routine
@@ -18,7 +19,7 @@ from convrel.simulation.regional.pricing import Till, price_some
 from convrel.simulation.regional.region import SYSTEM
 from convrel.simulation.regional.resources import Resources, discharge, operate
 from convrel.simulation.regional.scoring import Desk
-from convrel.simulation.regional.screen import next_unsafe
+from convrel.simulation.regional.screen import next_unsafe, note_changes
 from convrel.simulation.regional.weighted import Plan
 from convrel.simulation.state import make_change, next_change, start_from, step_before, takes_effect
 
@@ -45,6 +46,7 @@ def sample_passes(
         step_before(balance.fleet, desk.backward, state, desk.neighbour, rng)
         reserves.start_pass(stores, resources.limited, history, aside)
         _start(desk, resources, course, days)
+        prepare(balance, state, (course, int(np.int64(0))))
         now = last_served = 0.0
         while now < steps:
             change = next_change(state, now, rng)
@@ -64,9 +66,11 @@ def sample_passes(
                     last_served = end
                 elif till is not None:
                     price_some(desk, till, when, (end - now, now - last_served), end - now, aside)
+                    prepare(balance, state, when)  # pricing went through other states
                 now = end
             if now < steps:
-                make_change(balance.fleet, desk.forward, state, change, rng)
+                moved = make_change(balance.fleet, desk.forward, state, change, rng)
+                note_changes(balance, state, moved)
         reserves.fail_and_repair(stores, history, float(steps), aside)
         close_sample(desk.book)
 

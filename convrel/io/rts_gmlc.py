@@ -126,6 +126,6 @@ def _tie(branch: Branch, from_area: str, to_area: str) -> Tie | None:
         from_area=from_area,
         to_area=to_area,
         capacity_mw=branch.rating_mw,
-        forced_outage_rate=float(branch.chain.probability[1:].sum()),
-        mttr_h=branch.outage_duration_h or None,
+        forced_outage_rate=branch.forced_outage_rate,
+        mttr_h=branch.mttr_h,
     )

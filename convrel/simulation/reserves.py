@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from convrel.dispatch.compiled import inlined, routine
+from convrel.model.adjust import missing_rates_reason
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.errors import InputError
 from convrel.model.limits import LOSS_TOLERANCE_MW
@@ -63,6 +64,8 @@ class History(NamedTuple):
 def reserves_of(system: System) -> tuple[Stores, Limited]:
     """The arrays of a system's stores and time-limited resources."""
     stores, limited, timeline = system.storage, system.limited, system.timeline
+    if (stores or limited) and (reason := missing_rates_reason(system)):
+        raise InputError(f"storage needs chronology, but there is {reason}")
     if limited and abs((steps := 24 / timeline.step_h) - round(steps)) > 1e-6:
         raise InputError(
             f"limited resource {limited[0].name!r} has its hours by the day, so a day must be a "

@@ -6,8 +6,6 @@ and stores draw from streams of their own, so one seed gives the same outages at
 
 from dataclasses import replace
 
-from convrel.model.adjust import missing_rates_reason
-from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.results.estimate import unavailable
 from convrel.simulation.job import SamplerJob, job_of, model_of
@@ -17,9 +15,7 @@ NO_DAILY_PEAK = {"lole_daily_peak": unavailable("it takes no account of history"
 
 
 def reserve_job(system: System, *, keep_years: bool = False) -> SamplerJob:
-    """The job of a single node, which need not have any such resources."""
-    if reason := missing_rates_reason(system):
-        raise InputError(f"storage needs chronology, but there is {reason}")
-    bare = replace(system, storage=(), limited=())
+    """The job of a single node."""
+    reserves, bare = reserves_of(system), replace(system, storage=(), limited=())
     plain = job_of(bare, model_of(bare, "sequential"), "sequential", keep_years=keep_years)
-    return replace(plain, reserves=reserves_of(system))
+    return replace(plain, reserves=reserves)

@@ -77,15 +77,14 @@ def _by_simulation(
 ) -> Assessment:
     from convrel.studies.simulate import simulate
 
-    is_static = system.branches or missing_rates_reason(system)
-    method = (
-        "non-sequential" if is_static and not (system.storage or system.limited) else "sequential"
-    )
+    has_history, method = bool(system.storage or system.limited), "sequential"
+    if not has_history and (system.branches or missing_rates_reason(system)):
+        method = "non-sequential"
     try:
         result: Assessment = simulate(system, method=method, well_being=well_being, seed=seed)
     except InputError as error:
         raise InputError(f"convolution does not apply, because {reason}; and {error}") from error
-    if system.storage or system.limited:
+    if has_history:
         from convrel.studies.storage import with_bounds
 
         result = with_bounds(system, result, partial(_bound, seed=result.details["seed"]))

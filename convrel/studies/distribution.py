@@ -117,7 +117,8 @@ def _simulated(
         found = simulate_years(system, options, criterion)
         indices = complete_indices(system, found.measured, system.energy_demanded_mwh())
         return found.run, (indices, {}, {})
-    from convrel.simulation.regional.job import job_of, setting_of
+    from convrel.simulation.regional.job import job_of
+    from convrel.simulation.regional.setting import setting_of
     from convrel.studies.regional import scope_indices
 
     job = replace(job_of(system, setting_of(system, "sequential")), keep_years=True)

@@ -15,7 +15,7 @@ from convrel.results.assessment import Assessment
 from convrel.results.indices import unit_of
 from convrel.results.simulation import Simulation
 from convrel.simulation.moments import Moments
-from convrel.simulation.regional.book import BY_STEP, COLUMNS, ENERGY, HOURS
+from convrel.simulation.regional.book import BY_STEP, COLUMNS, ENERGY, EVENTS, HOURS
 from convrel.simulation.regional.job import RegionalJob
 from convrel.simulation.regional.region import ONE_NODE, SYSTEM
 from convrel.simulation.runner import Run
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _KEYS = COLUMNS[:BY_STEP]
 _CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
 _UNSEEN = "the network was not seen to add to it, so this is the figure of one node"
-_FOLLOWING = (("lole", "lolp"), ("eens", "epns", "neue"), ("lolf",))
+_BY_COLUMN = (("lole", "lolp"), ("eens", "epns", "neue"), ("lolf",))
 _FEW_LOSSES = 30
 # A branch with less than this share of the first one's risk has a figure that is mostly noise.
 _NEGLIGIBLE = 1e-5
@@ -62,11 +62,15 @@ def with_causes(system: System, job: RegionalJob, finished: Run, result: Simulat
     added: Moments = finished.tally["scopes"][ONE_NODE]
     can_add = job.setting.can_limit and result.lole.value != 0
     indices, warnings = dict(result.indices), list(result.warnings)
-    if can_add and job.is_controlled:
-        for column, keys in enumerate(_FOLLOWING):
-            for key in keys if not added.hits[column] and indices[keys[0]].std_error == 0 else ():
-                bound = None if key == "lolf" else "lower"
-                indices[key] = replace(indices[key], bound=bound, note=_UNSEEN)
+    if can_add:
+        for column, keys in enumerate(_BY_COLUMN):
+            if not added.hits[column] and not np.isnan(job.exact[column]):
+                bound = None if column == EVENTS else "lower"
+                indices |= {
+                    key: replace(indices[key], bound=bound, note=_UNSEEN)
+                    for key in keys
+                    if indices[key].value
+                }
     if can_add and not added.hits[ENERGY]:
         warnings.append("No loss through the network was seen; a rare one may have been missed.")
     elif 0 < added.effective_size(ENERGY) < _FEW_LOSSES:

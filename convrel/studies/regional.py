@@ -22,8 +22,9 @@ from convrel.simulation.cross_entropy import Tuning, is_rare, weight_warnings
 from convrel.simulation.regional.book import BY_STEP, COLUMNS, HOURS
 from convrel.simulation.regional.control import scope_moments
 from convrel.simulation.regional.cross_entropy import ROUNDS, find_emphasis
-from convrel.simulation.regional.job import RegionalJob, can_lose, job_of, setting_of
+from convrel.simulation.regional.job import RegionalJob, job_of
 from convrel.simulation.regional.region import FIRST_AREA, ONE_NODE, SYSTEM, components_of
+from convrel.simulation.regional.setting import can_lose, setting_of
 from convrel.simulation.runner import Run, RunOptions, compile_notice, run
 from convrel.simulation.summary import distortion_table, estimates_of, out_of_reach, without_loss
 from convrel.studies import network

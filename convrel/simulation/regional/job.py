@@ -1,27 +1,22 @@
 """A sampler and a case with places, put together as a job for the runner."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from convrel.dispatch.network.arrays import Network
 from convrel.dispatch.network.highs import attached
-from convrel.model.adjust import missing_rates_reason
 from convrel.model.arrays import Floats
-from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.simulation import reserves
 from convrel.simulation.fleet import Moves, distorted_rates, moves_of
-from convrel.simulation.interruptions import Model, new_trace
-from convrel.simulation.job import model_of
-from convrel.simulation.ledger import BY_YEAR, Calendar, calendar_of, new_ledger
+from convrel.simulation.interruptions import new_trace
+from convrel.simulation.ledger import BY_YEAR, new_ledger
 from convrel.simulation.methods import FOLLOWING, STATE_METHODS
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
 from convrel.simulation.proposal import Times, times_of
 from convrel.simulation.regional import sequential, weighted
-from convrel.simulation.regional.balance import new_balance, survey
+from convrel.simulation.regional.balance import new_balance
 from convrel.simulation.regional.book import BY_STEP, ENERGY, EVENTS, HOURS, new_book
 from convrel.simulation.regional.control import scope_moments
 from convrel.simulation.regional.cross_entropy import Emphasis
@@ -30,15 +25,11 @@ from convrel.simulation.regional.pricing import Till
 from convrel.simulation.regional.region import (
     ONE_NODE,
     SYSTEM,
-    Region,
-    Scopes,
     components_of,
-    region_of,
-    scopes_of,
 )
 from convrel.simulation.regional.resources import Resources
 from convrel.simulation.regional.scoring import Desk
-from convrel.simulation.regional.siting import can_limit
+from convrel.simulation.regional.setting import Setting, setting_of
 from convrel.simulation.runner import MIN_EVENTS
 from convrel.simulation.state import new_state
 from convrel.simulation.streams import stream
@@ -50,62 +41,9 @@ _LEAST_WORK_PER_CELL = 200
 _MOST_BATCH_SAMPLES = 8_000
 _DEFAULT_BATCHES = 4_000
 _WINDOW_H = 6
-_MOST_SWITCHED = 8
 # With a control variate a run could stop before it had met the network's rarer ways to fail. So it
 # takes at least the first number of batches, and the second if it has seen few losses of that kind.
 _LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
-
-
-@dataclass(frozen=True, kw_only=True)
-class Setting:
-    """A system as arrays, ready for one method."""
-
-    method: str
-    model: Model
-    places: tuple[Region, Network]
-    resources: tuple[reserves.Stores, reserves.Limited]
-    scopes: Scopes
-    calendar: Calendar
-    can_limit: bool
-
-
-def setting_of(system: System, method: str) -> Setting:
-    """The arrays of a system, or an InputError if the method cannot simulate it."""
-    if (system.storage or system.limited) and (reason := missing_rates_reason(system)):
-        raise InputError(f"storage needs chronology, but there is {reason}")
-    model = model_of(components_of(system), method)
-    return Setting(
-        method=method,
-        model=model,
-        places=region_of(system, model),
-        resources=reserves.reserves_of(system),
-        scopes=scopes_of(system),
-        calendar=calendar_of(system.timeline),
-        can_limit=can_limit(system),
-    )
-
-
-def can_lose(setting: Setting) -> bool:
-    """False if no state ever loses load, which is sure if none does with every unit out."""
-    fleet, state = setting.model.fleet, new_state(setting.model.fleet)
-    balance = new_balance(fleet, setting.model.node, *setting.places, by_place=False)
-    branches = range(len(fleet.size) - len(balance.network.branch), len(fleet.size))
-    failing = [
-        fleet.first[group] for group in branches if fleet.first[group + 1] - fleet.first[group] > 1
-    ]
-    # A branch in service can do harm, but only by drawing flow onto one that never fails.
-    switched = failing if len(failing) < len(branches) else []
-    if len(switched) > _MOST_SWITCHED:
-        return True
-    state.units[fleet.first[1:] - 1] = fleet.size
-    loss_mw = np.zeros(balance.region.need_mw.shape[:2])
-    with attached(balance.network):
-        for in_service in itertools.product((0, 1), repeat=len(switched)):
-            state.units[np.array(switched, int)] = in_service
-            survey(balance, state, loss_mw, True)
-            if loss_mw.any():
-                return True
-    return False
 
 
 @dataclass(frozen=True, kw_only=True)

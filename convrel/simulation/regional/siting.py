@@ -98,22 +98,3 @@ def fill_units(
             network.bus[slot_bus[slot]].capacity += mw if row < 0 else mw * factors[1][row]
     for index in range(len(network.branch)):
         network.branch[index].in_service = state.units[fleet.first[first_branch + index]]
-
-
-def can_limit(system: System) -> bool:
-    """False if the network is in one piece, never fails, and could carry all load on any branch."""
-    if not system.branches:
-        return False
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    factor = system.load_levels[0].max()
-    most_mw = factor * sum(abs(one.values).max() for one in system.load + system.demand)
-    most_mw += sum(max(-one.values.min(), 0) for one in system.supply)
-    number = {bus.name: index for index, bus in enumerate(system.buses)}
-    start, end = np.array([(number[b.from_bus], number[b.to_bus]) for b in system.branches]).T
-    joined = coo_array((np.ones(len(start)), (start, end)), shape=(len(number), len(number)))
-    return connected_components(joined, directed=False)[0] > 1 or any(
-        branch.forced_outage_rate or branch.x_pu < 0 or branch.limit_mw(system.rating) < most_mw
-        for branch in system.branches
-    )

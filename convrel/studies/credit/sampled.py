@@ -70,7 +70,8 @@ def _sampler(system: System, base: System, seed: int) -> tuple[str, Callable[[Sy
             raise InputError(NO_RISK)
         return "sequential", lambda one: reserve_job(one, keep_years=True)
     from convrel.simulation.regional.cross_entropy import find_emphasis
-    from convrel.simulation.regional.job import can_lose, job_of, paired, setting_of
+    from convrel.simulation.regional.job import job_of, paired
+    from convrel.simulation.regional.setting import can_lose, setting_of
 
     setting = setting_of(system, "sequential" if has_history else "quasi-sequential")
     if not can_lose(setting_of(base, setting.method)):

@@ -27,7 +27,7 @@ def sampled_credit(question: Question, options: RunOptions) -> Answer:
         raise InputError("daily-peak LOLE cannot be simulated, as this case must be; use lole")
     base, timeline = switched_off(question.system, question.names), question.system.timeline
     with compile_notice(options.progress):
-        method, job_for = _sampler(question.system, base, options.root_seed)
+        method, job_for = _sampler(question, base, options.root_seed)
     years, last = options.samples or _FIRST_YEARS, None
     while True:
         sized = replace(options, samples=samples_in(years, timeline, method))
@@ -62,8 +62,9 @@ def sampled_credit(question: Question, options: RunOptions) -> Answer:
     return Answer(last, method, details, () if converged or options.samples else (rough,))
 
 
-def _sampler(system: System, base: System, seed: int) -> tuple[str, Callable[[System], Job]]:
+def _sampler(question: Question, base: System, seed: int) -> tuple[str, Callable[[System], Job]]:
     """Resources with a history need the plain sequential sampler; the rest gain from weights."""
+    system = question.system
     has_history = bool(system.storage or system.limited)
     if has_history and not (system.areas or system.buses):
         if not reserve_job(base).can_lose:
@@ -73,6 +74,8 @@ def _sampler(system: System, base: System, seed: int) -> tuple[str, Callable[[Sy
     from convrel.simulation.regional.job import job_of, paired
     from convrel.simulation.regional.setting import can_lose, setting_of
 
+    if question.measure == "elcc":  # aim the weights near the load at which the search will end
+        system = question.grown(system, question.size_mw / 2)
     setting = setting_of(system, "sequential" if has_history else "quasi-sequential")
     if not can_lose(setting_of(base, setting.method)):
         raise InputError(NO_RISK)

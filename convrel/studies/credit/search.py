@@ -15,6 +15,7 @@ from convrel.model.system import System
 from convrel.results.estimate import Z_95, Estimate
 from convrel.studies.credit.question import SAME_RISK, Question
 
+_NEAR = 0.1
 Risks = Callable[[System], Floats]
 """The metric in each pass of a system."""
 
@@ -82,4 +83,9 @@ class Search:
             min(past) if past else self._question.reach_mw(lambda mw: signed(mw) <= 0, grain_mw)
         )
         low_mw = max(mw for mw in self._gaps if mw < high_mw and signed(mw) <= 0)
-        return float(brentq(signed, low_mw, high_mw, xtol=self._tolerance_mw))
+
+        def snapped(mw: float) -> float:
+            """A gap far inside its own error is as good as none, which spares several runs."""
+            return 0.0 if abs(signed(mw)) < _NEAR * self._gap(mw)[1] else signed(mw)
+
+        return float(brentq(snapped, low_mw, high_mw, xtol=self._tolerance_mw))

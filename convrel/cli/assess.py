@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from convrel.cli import options
+from convrel.cli.progress import progress_bar
 from convrel.cli.study import study
 from convrel.model.system import System
 from convrel.results.result import Result
@@ -25,13 +26,15 @@ def command(
     seed: options.Seed = None,
 ) -> Result:
     """The risk indices of a case, exact wherever convolution can be."""
-    return assess(
-        system,
-        method=method,
-        step_mw=step_mw,
-        truncation=truncation,
-        wind=wind,
-        well_being=well_being,
-        by=by,
-        seed=seed,
-    )
+    with progress_bar() as progress:
+        return assess(
+            system,
+            method=method,
+            step_mw=step_mw,
+            truncation=truncation,
+            wind=wind,
+            well_being=well_being,
+            by=by,
+            seed=seed,
+            progress=progress,
+        )

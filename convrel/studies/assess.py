@@ -1,8 +1,10 @@
 """The main job: assess a case exactly where that can be done, and otherwise by simulation."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from convrel.convolution.build import TableOptions
 from convrel.model.adjust import Adjustments, adjust, missing_rates_reason
@@ -12,6 +14,9 @@ from convrel.model.timeline import PERIODS
 from convrel.model.well_being import check_well_being
 from convrel.results.assessment import Assessment
 from convrel.studies.exact import assess_exact
+
+if TYPE_CHECKING:
+    from convrel.simulation.runner import ProgressCallback
 
 
 def assess(
@@ -24,6 +29,7 @@ def assess(
     well_being: str | None = None,
     by: str | None = None,
     seed: int | None = None,
+    progress: ProgressCallback | None = None,
     **changes: Unpack[Adjustments],
 ) -> Assessment:
     """The risk indices of a system, and when the risk falls.
@@ -32,7 +38,7 @@ def assess(
     fastest exact one. ``step_mw`` rounds outages to a grid, and ``truncation`` drops those rarer
     than a probability. ``wind`` is ``chronological``, ``one-by-one`` or ``aggregated``.
     ``well_being`` names a reserve criterion, and ``by`` the period whose table is printed.
-    ``seed`` is used only if the case has to be simulated.
+    ``seed`` and ``progress`` are used only if the case has to be simulated.
     """
     options = TableOptions(method=method, step_mw=step_mw, truncation=truncation)
     if by is not None:
@@ -48,7 +54,9 @@ def assess(
                 f"the case must be simulated, because {beyond}; "
                 "leave out method, step_mw, truncation and wind, which apply to convolution"
             ) from beyond
-        result = _by_simulation(system, str(beyond), well_being, seed)
+        result = _by_simulation(
+            system, str(beyond), well_being=well_being, seed=seed, progress=progress
+        )
     if by is None:
         return result
     shown = [name for name in (f"by_{by}", f"areas_by_{by}") if name in result.tables]
@@ -72,16 +80,14 @@ def assess_by_convolution(
     return assess_areas(system, options)
 
 
-def _by_simulation(
-    system: System, reason: str, well_being: str | None, seed: int | None
-) -> Assessment:
+def _by_simulation(system: System, reason: str, **options: Any) -> Assessment:
     from convrel.studies.simulate import simulate
 
     has_history, method = bool(system.storage or system.limited), "sequential"
     if not has_history and (system.branches or missing_rates_reason(system)):
         method = "non-sequential"
     try:
-        result: Assessment = simulate(system, method=method, well_being=well_being, seed=seed)
+        result: Assessment = simulate(system, method=method, **options)
     except InputError as error:
         raise InputError(f"convolution does not apply, because {reason}; and {error}") from error
     if has_history:

@@ -72,13 +72,20 @@ def new_balance(
 @routine
 def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
     """Set what each site has and needs, and which links are in service, at a course and step."""
+    if not len(balance.network.bus):
+        _count_outages(balance, state)
+    prepare_again(balance, state, when)
+
+
+@routine
+def prepare_again(balance: Balance, state: State, when: tuple[int, int]) -> None:
+    """The same, for the state last prepared with any changes given to ``recount_group``."""
     fleet, node, region, (course, step) = balance.fleet, balance.node, balance.region, when
     factors = node.factor[node.scenario[course], step]
     if len(balance.network.bus):
         fill_series(region.siting, balance.network, region.siting.series_mw[course, step])
         fill_units(fleet, region.slot_site, state, balance.network, (node.row, factors))
         return
-    _count_outages(balance, state)
     for area in range(len(balance.margin_mw)):
         balance.margin_mw[area] = -region.need_mw[course, step, area] - balance.outage_mw[area]
     for row, group in enumerate(node.varying):
@@ -89,29 +96,26 @@ def prepare(balance: Balance, state: State, when: tuple[int, int]) -> None:
 
 @inlined
 def recount_group(balance: Balance, state: State, group: int) -> None:
-    """Bring its area's outage, at the highest capacity factors, up to date with one group."""
-    fleet, lost_mw = balance.fleet, 0.0
-    for slot in range(fleet.first[group] + 1, fleet.first[group + 1]):
+    """Bring a tie, or an area's outage at the highest capacity factors, up to date."""
+    fleet, best, lost_mw = balance.fleet, balance.fleet.first[group], 0.0
+    area = balance.region.slot_site[best]
+    if area < 0:
+        tie = group - (len(fleet.size) - len(balance.in_service))
+        balance.in_service[tie] = state.units[best] * fleet.available_mw[best] > 0
+        return
+    for slot in range(best + 1, fleet.first[group + 1]):
         lost_mw += state.units[slot] * fleet.outage_mw[slot]
-    area = balance.region.slot_site[fleet.first[group]]
-    if area >= 0:
-        balance.outage_mw[area] += lost_mw - balance.group_mw[group]
-        balance.group_mw[group] = lost_mw
+    balance.outage_mw[area] += lost_mw - balance.group_mw[group]
+    balance.group_mw[group] = lost_mw
 
 
 @inlined
 def _count_outages(balance: Balance, state: State) -> None:
-    """Each area's outage afresh, and which ties are in service."""
-    fleet, ties = balance.fleet, len(balance.in_service)
-    first_tie = len(fleet.size) - ties
     for area in range(len(balance.outage_mw)):
         balance.outage_mw[area] = 0.0
-    for group in range(first_tie):
+    for group in range(len(balance.group_mw)):
         balance.group_mw[group] = 0.0
         recount_group(balance, state, group)
-    for tie in range(ties):
-        best = fleet.first[first_tie + tie]
-        balance.in_service[tie] = state.units[best] * fleet.available_mw[best] > 0
 
 
 @inlined

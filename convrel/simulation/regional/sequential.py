@@ -12,7 +12,7 @@ from convrel.dispatch.compiled import inlined, kernel, routine
 from convrel.model.arrays import Ints
 from convrel.simulation import reserves
 from convrel.simulation.proposal import draw_course
-from convrel.simulation.regional.balance import blame_links, measure, prepare
+from convrel.simulation.regional.balance import blame_links, measure, prepare, prepare_again
 from convrel.simulation.regional.book import DAYS, close_sample, enter
 from convrel.simulation.regional.mixture import draw_mixed
 from convrel.simulation.regional.pricing import Till, price_some
@@ -96,7 +96,7 @@ def _hold(
     reserves.renew(resources.limited, resources.history, book.day[step], book.year[step])
     while left_h > _INSTANT_H:
         hours, span_h = left_h, (end_h - left_h, left_h)
-        prepare(balance, desk.state, when)
+        prepare_again(balance, desk.state, when)
         if len(resources.given_mw):
             is_short = discharge(balance, resources, when, span_h, desk.loss)
         else:

@@ -179,6 +179,8 @@ def _sample_work(setting: Setting, times: Times, is_plain: bool) -> float:
         changes = float(np.sum(fleet.size[fleet.group] * fleet.probability * leaving))
         can_skip = is_plain and (not len(network.bus) or len(region.siting.total_mw))
         states *= 1 + times.stride * (changes + (0.05 if can_skip else 1))
+        if is_plain and not len(network.bus) and not len(region.resource_site):
+            return states * (len(region.need_mw[0, 0]) + 60)  # a change recounts one group alone
     return states * (len(fleet.group) + len(network.bus) + 40) * (1 if is_plain else 5)
 
 

@@ -52,6 +52,9 @@ Years = Annotated[int | None, typer.Option(help="Years to simulate.")]
 Cov = Annotated[float | None, typer.Option(help="Stop at this coefficient of variation.")]
 TimeLimitS = Annotated[float | None, typer.Option(help="Stop after this many seconds.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use; all cores by default.")]
+Checkpoint = Annotated[
+    Path | None, typer.Option(help="Save the run to this file, and resume from it.")
+]
 Scheduler = Annotated[str | None, typer.Option(help="Address of a trusted Dask scheduler.")]
 
 

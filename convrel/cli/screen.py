@@ -27,6 +27,7 @@ def command(
     ] = None,
     workers: Annotated[int | None, typer.Option(help="Threads for a sweep; 1 by default.")] = None,
     scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
 ) -> Result:
     """Meet a standard, or sweep over variants; with neither, rank the units."""
     texts = {
@@ -40,14 +41,15 @@ def command(
     }
     if standard is not None and (axes or option):
         raise InputError("give --standard or a sweep, not both")
-    if (workers is not None or scheduler is not None) and not (axes or option):
-        flag = "--workers" if scheduler is None else "--scheduler"
+    running: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "checkpoint": checkpoint}
+    given = [name for name, value in running.items() if value is not None]
+    if given and not (axes or option):
         study = "the ranking of units" if standard is None else "--standard"
-        raise InputError(f"{flag} applies to a sweep, not to {study}; leave it out")
+        raise InputError(f"--{given[0]} applies to a sweep, not to {study}; leave it out")
     if standard is not None:
         result = capability(system, standard=standard)
     elif axes or option:
-        result = sweep(system, options=option or None, workers=workers, scheduler=scheduler, **axes)
+        result = sweep(system, options=option or None, **running, **axes)
     else:
         result = rank_units(system)
     return result

@@ -1,6 +1,5 @@
 """``convrel simulate``."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,9 +39,7 @@ def command(
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    checkpoint: Annotated[
-        Path | None, typer.Option(help="Save the run to this file, and resume from it.")
-    ] = None,
+    checkpoint: options.Checkpoint = None,
     well_being: options.WellBeing = None,
     by: options.By = None,
     rho: Annotated[float | None, typer.Option(help="Cross-entropy: elite fraction, 0.1.")] = None,

@@ -32,9 +32,9 @@ class State(NamedTuple):
 
 
 class Checkpoint:
-    """The file of one run, which ``seed`` and ``inputs`` identify."""
+    """The file of one run, which ``seed`` and ``inputs`` identify. A sweep has no seed."""
 
-    def __init__(self, path: Path, seed: int, inputs: object) -> None:
+    def __init__(self, path: Path, seed: int | None, inputs: object) -> None:
         if not path.parent.is_dir():
             raise InputError(f"checkpoint {path}: the folder {path.parent} does not exist")
         self._path = path
@@ -50,11 +50,12 @@ class Checkpoint:
             tally = {name: _part(kind, name, arrays) for name, kind in header["parts"].items()}
             state = State(int(header["batches"]), int(header["samples"]), tally)
         if differing:
+            is_other_kind = None in (header["seed"], self._identity["seed"])
             cause = {
                 "version": f"convrel {header['version']}",
                 "seed": f"seed {header['seed']}",
                 "inputs": "another case or other options",
-            }[differing[0]]
+            }["inputs" if is_other_kind and differing[0] == "seed" else differing[0]]
             raise InputError(
                 f"checkpoint {self._path} is of a run with {cause}; repeat that run's "
                 "inputs to resume it, or name a new file"
@@ -89,11 +90,11 @@ class Checkpoint:
 
 
 def saved_seed(path: Path) -> int | None:
-    """The seed of the run in a checkpoint, or None where there is no file yet."""
+    """The seed of the run in a checkpoint, or None where there is no file yet or it has none."""
     if not path.exists():
         return None
     with _opened(path) as (header, _):
-        return int(header["seed"])
+        return None if header["seed"] is None else int(header["seed"])
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from convrel.model.arrays import Floats
 from convrel.results.estimate import Estimate, unavailable
@@ -127,10 +128,10 @@ class Sums:
 class Kept:
     """Rows kept in batch order. The only accumulator that grows with the sample count."""
 
-    chunks: tuple[Floats, ...]
+    chunks: tuple[NDArray[Any], ...]
 
     @property
-    def rows(self) -> Floats:
+    def rows(self) -> NDArray[Any]:
         """All the rows as one array."""
         return np.concatenate(self.chunks)
 

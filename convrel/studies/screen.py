@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -67,6 +68,7 @@ def sweep(
     workers: int | None = None,
     executor: Any = None,
     scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
 ) -> Screening:
@@ -74,7 +76,8 @@ def sweep(
 
     Each of ``options`` is a set of additions and retirements, such as ``-U400 +2*U155 +50MW``.
     The sweep runs in this thread, or with the same result on ``workers`` threads, an ``executor``
-    or Dask client, or the Dask ``scheduler`` at an address.
+    or Dask client, or the Dask ``scheduler`` at an address. It is saved to, and resumes from, any
+    ``checkpoint`` file.
     """
     system = adjust(system, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h)
     axes: dict[str, list[Any]] = {"option": [""] if options is None else ["", *options]}
@@ -89,12 +92,15 @@ def sweep(
             raise InputError(f"the case has nothing for {name} to act on")
         for value in axes[name]:
             check_range(name, value, 0, MAX_MW)
+        axes[name] = [float(value) for value in axes[name]]
     variants = Variants(system, axes)
     check_count("number of variants", variants.size, 1, _MOST_VARIANTS)
     if workers is None and executor is None and scheduler is None:
         workers = 1
     with open_executor(workers=workers, executor=executor, scheduler=scheduler) as opened:
-        assessed = assess_variants(variants, opened)
+        assessed = assess_variants(
+            variants, opened, None if checkpoint is None else Path(checkpoint)
+        )
     return _result("sweep", system, assessed, _units_note(system, SWEPT))
 
 

@@ -1,14 +1,21 @@
 """The variants of a sweep, assessed in numbered runs in this thread or by an executor."""
 
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
+from contextlib import closing
 from itertools import groupby, pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from convrel.model.options import with_options, with_outage_multiplier
 from convrel.model.system import System
+from convrel.simulation.checkpoint import Checkpoint, State
 from convrel.simulation.cluster import shared, worker_count
+from convrel.simulation.moments import Kept, merge
 from convrel.studies.exact import approximations_of, measured_indices, no_frequency_reason
 from convrel.studies.search import risk_curve
 
@@ -16,6 +23,7 @@ SWEPT = ("lole", "lole_daily_peak", "eens", "lolf")
 # More runs balance the work better, but each builds its fleet's tables again.
 _RUNS_PER_WORKER = 4
 _LONGEST_RUN = 2000
+_MOST_SAVED_RUNS = 1000
 
 
 class Variants(NamedTuple):
@@ -51,22 +59,53 @@ class Assessed(NamedTuple):
     caveats: list[str]
 
 
-def assess_variants(variants: Variants, executor: Executor | None) -> Assessed:
-    """All the variants, in order. A row does not depend on which run it falls in."""
+def assess_variants(variants: Variants, executor: Executor | None, path: Path | None) -> Assessed:
+    """All the variants, in order. A row does not depend on which run it falls in.
+
+    ``path`` is a checkpoint, which holds each finished run as JSON.
+    """
+    if path is None:
+        parts = list(_runs(variants, 0, 1, executor))
+    else:
+        checkpoint = Checkpoint(path, None, variants)
+        state = checkpoint.load() or State(0, 0, {"runs": Kept((np.zeros(0, np.uint8),))})
+        fleets = len(variants.axes["option"]) * len(variants.axes["outage_multiplier"])
+        count = max(min(fleets, _MOST_SAVED_RUNS), variants.size // _LONGEST_RUN)
+        try:
+            with closing(_runs(variants, state.samples, count, executor)) as runs:
+                for part in runs:
+                    line = np.frombuffer(f"{json.dumps(part)}\n".encode(), np.uint8)
+                    tally = merge(state.tally, {"runs": Kept((line,))})
+                    state = State(state.batches + 1, state.samples + len(part.rows), tally)
+                    checkpoint.save_if_due(state)
+        finally:
+            if state.samples:
+                checkpoint.save(state)
+        lines = state.tally["runs"].rows.tobytes().splitlines()
+        parts = [Assessed(*json.loads(line)) for line in lines]
+    rows = [row for part in parts for row in part.rows]
+    return Assessed(rows, parts[0].method, [text for part in parts for text in part.caveats])
+
+
+def _runs(
+    variants: Variants, first: int, count: int, executor: Executor | None
+) -> Generator[Assessed, None, None]:
+    """The variants from ``first`` on, when all are cut into at least ``count`` runs."""
     size = variants.size
+    if executor is not None:
+        count = max(count, _RUNS_PER_WORKER * worker_count(executor), size // _LONGEST_RUN)
+    edges = sorted({max(size * run // count, first) for run in range(count + 1)})
+    runs = [range(*ends) for ends in pairwise(edges)]
     if executor is None:
-        return _assess_run(variants, range(size))
-    runs = min(size, max(_RUNS_PER_WORKER * worker_count(executor), size // _LONGEST_RUN))
-    edges = [size * run // runs for run in range(runs + 1)]
+        yield from (_assess_run(variants, run) for run in runs)
+        return
     sent = shared(executor, variants)
-    futures = [executor.submit(_assess_run, sent, range(*ends)) for ends in pairwise(edges)]
+    futures = [executor.submit(_assess_run, sent, run) for run in runs]
     try:
-        parts = [future.result() for future in futures]
+        yield from (future.result() for future in futures)
     finally:
         for future in futures:
             future.cancel()
-    rows = [row for part in parts for row in part.rows]
-    return Assessed(rows, parts[0].method, [text for part in parts for text in part.caveats])
 
 
 def _assess_run(variants: Variants, numbers: range) -> Assessed:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import convrel
 from convrel import InputError, assess
 from convrel.model.adjust import scaled
+from convrel.studies import variants
 from tests.analytical.test_gamma import random_system
 from tests.systems import system, unit
 
@@ -124,3 +125,52 @@ def test_threads_give_the_same_sweep(rts, workers):
     alone, spread = convrel.sweep(fine, **axes), convrel.sweep(fine, workers=workers, **axes)
     assert not alone.exact
     assert spread.to_dict() == alone.to_dict()
+
+
+AXES = {
+    "outage_multiplier": [1, 1.5, 2],
+    "peak_mw": np.arange(2700, 2900, 50),
+    "options": ["-U400"],
+}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupted_sweep_resumes_to_the_same_table(rts, tmp_path, monkeypatch, workers):
+    whole, path, assessed = convrel.sweep(rts, **AXES), tmp_path / "sweep.npz", []
+    assess_run = variants._assess_run
+
+    def interrupted(sent, numbers):
+        if numbers.start >= 8:
+            raise KeyboardInterrupt
+        return assess_run(sent, numbers)
+
+    def counted(sent, numbers):
+        assessed.extend(numbers)
+        return assess_run(sent, numbers)
+
+    monkeypatch.setattr(variants, "_assess_run", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        convrel.sweep(rts, checkpoint=path, **AXES)
+    monkeypatch.setattr(variants, "_assess_run", counted)
+    for _ in range(2):
+        resumed = convrel.sweep(rts, checkpoint=path, workers=workers, **AXES)
+        assert resumed.to_dict() == whole.to_dict()
+        assert sorted(assessed) == list(range(8, 24))
+
+
+def test_the_checkpoint_of_another_run_is_refused_and_kept(rts, tmp_path, cli):
+    path, other = tmp_path / "sweep.npz", tmp_path / "simulation.npz"
+    assert cli("screen", "rts79", "--peak-mw", "2700,2800", "--checkpoint", path).status == 0
+    convrel.simulate(rts, years=10, cross_entropy=False, checkpoint=other)
+    saved = path.read_bytes(), other.read_bytes()
+    for arguments in (
+        ("screen", "rts79", "--peak-mw", "2700,2801", "--checkpoint", path),
+        ("screen", "rts96", "--peak-mw", "2700,2800", "--checkpoint", path),
+        ("screen", "rts79", "--peak-mw", "2700,2800", "--checkpoint", other),
+        ("simulate", "rts79", "--checkpoint", path),
+    ):
+        run = cli(*arguments)
+        assert run.status == 2
+        assert "another case or other options" in " ".join(run.err.split())
+    assert (path.read_bytes(), other.read_bytes()) == saved
+    assert "--checkpoint applies to a sweep" in cli("screen", "rts79", "--checkpoint", path).err

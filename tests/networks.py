@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from convrel import Branch, Bus
+from convrel.model.units import two_state_chain
 from tests.systems import system, unit
 
 
@@ -100,7 +101,8 @@ class PlainLp:
 def enumerate_network(case):
     """Hours, MWh and events of the system and each bus, from an LP for every state and step."""
     groups = [group for group in case.unit_groups for _ in range(group.size)]
-    chains = [group.unit.chain for group in groups] + [one.chain for one in case.branches]
+    chains = [group.unit.chain for group in groups]
+    chains += [two_state_chain(1.0, one.forced_outage_rate, one.mttr_h) for one in case.branches]
     states = list(itertools.product(*(range(len(chain.probability)) for chain in chains)))
     chance = np.array(
         [

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from convrel.model.errors import InputError, check_count, check_mw, check_range
 from convrel.model.limits import HOURS_PER_YEAR
-from convrel.model.units import Chain, two_state_chain
 
 RATINGS = ("continuous", "long", "short")
 
@@ -80,8 +79,3 @@ class Branch:
     def mttr_h(self) -> float | None:
         """The mean length of an outage, if there are any."""
         return self.outage_duration_h or None
-
-    @property
-    def chain(self) -> Chain:
-        """The branch's Markov chain, with 1 for in service and 0 for out."""
-        return two_state_chain(1.0, self.forced_outage_rate, self.mttr_h)

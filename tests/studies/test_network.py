@@ -11,7 +11,9 @@ import convrel
 from convrel import Bus, DamageFunction, InputError, Maintenance, Series, assess, simulate
 from convrel.dispatch.network import arrays
 from convrel.simulation.regional import region
-from tests.networks import branch, enumerate_network
+from convrel.simulation.regional.job import job_of
+from convrel.simulation.regional.setting import setting_of
+from tests.networks import branch, enumerate_network, random_grid
 from tests.systems import system, unit
 
 KEYS = ("lole", "eens", "lolf")
@@ -82,6 +84,38 @@ def test_a_run_on_highs_alone_gives_the_same_figures(monkeypatch):
     plain = simulate(triangle(), **options)
     for key in KEYS:
         assert plain.buses["b"][key].value == pytest.approx(quick.buses["b"][key].value)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_passing_over_safe_steps_finds_what_solving_every_step_does(seed):
+    random, steps = np.random.default_rng(seed), 100
+    grid = random_grid(random, 5, negative=seed % 5 == 0)
+    lines = [
+        replace(one, rating_mw=one.rating_mw + 12, outage_rate_per_yr=20) for one in grid.branches
+    ]
+    units = [
+        unit(size, 0.1, 4, bus=str(random.integers(5)), count=int(random.integers(1, 4)))
+        for size in range(2, 10)
+    ]
+    case = system(
+        [replace(units[0], profile="sun" if seed % 2 else None), *units[1:]],
+        random.uniform(0.1, 1, steps) * sum(one.capacity_mw * one.count for one in units),
+        buses=grid.buses,
+        branches=lines,
+        profiles=[Series(name="sun", values=np.repeat([1, 0.2], 50))] * (seed % 2),
+        supply=[Series(name="wind", bus="1", values=np.repeat([6, 0], 50))] * (seed % 3 == 0),
+        stepwise=seed % 4 == 0,
+    )
+    setting = setting_of(case, "sequential")
+    places, network = setting.places
+    assert places.siting.total_mw.size
+    places = places._replace(siting=places.siting._replace(total_mw=np.zeros((0, 0))))
+    quick, plain = (
+        job_of(case, one).run_batch(seed, 0, 30)["steps"].values
+        for one in (setting, replace(setting, places=(places, network)))
+    )
+    assert plain.any()
+    np.testing.assert_allclose(quick, plain, atol=1e-9)
 
 
 def test_unlimited_branches_that_never_fail_give_the_exact_single_node_result():

@@ -24,7 +24,7 @@ class Network(NamedTuple):
     ``bus``: the caller sets ``capacity`` and ``load``, and reads ``shed`` and ``price``, the
     curtailment that one more MW of capacity there would save. ``island`` names one bus of the
     island, in which ``need``, ``cheap`` and ``dear`` are summed. Buses of one ``group``
-    share a shortage.
+    share a shortage. ``held`` and ``duty`` are its capacity and output in ``carried_multiple``.
 
     ``branch``: the caller sets ``in_service`` and reads ``at_limit``. The flow must lie from
     ``low`` to ``high``, and ``dual`` is not 0 where that limit is what holds the optimum back.
@@ -33,7 +33,8 @@ class Network(NamedTuple):
     of each row's branch. ``value`` lies from ``low`` to ``high``, and costs 1 above ``knee``.
 
     ``link`` and ``fill`` eliminate the buses one by one. ``row`` and ``tableau`` are those of the
-    simplex method. ``status[0].highs`` is the address of the function that calls HiGHS.
+    simplex method. ``status[0].highs`` is the address of the function that calls HiGHS, and the
+    caller may keep there a ``carried`` multiple and the ``block`` of steps that it is for.
     """
 
     bus: Any
@@ -62,7 +63,7 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
     bus = _records(
         len(buses),
         whole="priority island group",
-        real="capacity load shed price angle inverse_pivot need cheap dear",
+        real="capacity load shed price angle inverse_pivot need cheap dear held duty",
     )
     bus["priority"] = [one.priority for one in buses]
     branch = _records(
@@ -78,7 +79,7 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
     link = _records(len(pairs), whole="bus neighbour stop", real="weight")
     link["bus"], link["neighbour"] = np.reshape(pairs, (-1, 2)).T
     link["stop"] = stops
-    status = _records(1, whole="highs is_singular is_plain has_priorities")
+    status = _records(1, whole="highs is_singular is_plain has_priorities block", real="carried")
     status["has_priorities"] = len(set(bus["priority"])) > 1
     return Network(
         bus=bus,

@@ -96,12 +96,13 @@ def carried_multiple(network: Network) -> float:
         buses[bus.island].need += bus.load
         buses[bus.island].cheap += bus.capacity
     for bus in buses:
-        island, bus.angle = buses[bus.island], 0.0
+        island, bus.held, bus.duty = buses[bus.island], bus.capacity, 0.0
         if island.need > 0:
             if island.cheap <= 0:
                 return 0.0
             multiple = min(multiple, island.cheap / island.need)
-            bus.angle = bus.capacity * island.need / island.cheap - bus.load
+            bus.duty = bus.capacity * island.need / island.cheap
+        bus.angle = bus.duty - bus.load
     solve_flows(network)
     for branch in network.branch:
         if abs(branch.flow) * multiple > branch.limit:

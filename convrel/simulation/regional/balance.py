@@ -30,6 +30,7 @@ class Balance(NamedTuple):
     """The true system, and one state of it at one step. Each thread needs its own.
 
     Unless ``by_place``, only the system's loss is wanted, which is quicker to find.
+    ``group_mw`` is what each group has out in an area, or has available on a network.
     """
 
     fleet: Fleet

@@ -4,10 +4,13 @@ from convrel.dispatch.compiled import inlined
 from convrel.dispatch.network.flow import carried_multiple
 from convrel.model.arrays import Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
+from convrel.simulation.fleet import Fleet
 from convrel.simulation.node import BLOCK
 from convrel.simulation.regional.balance import Balance, recount_group
 from convrel.simulation.regional.siting import fill_series, fill_units
 from convrel.simulation.state import State
+
+_NO_BLOCK = -1
 
 
 @inlined
@@ -22,10 +25,45 @@ def next_unsafe(balance: Balance, state: State, course: int, step: int, stop: in
 
 
 @inlined
+def start_screen(balance: Balance, state: State) -> None:
+    """Forget what was known of the last pass."""
+    if len(balance.network.bus):
+        balance.network.status[0].block = _NO_BLOCK
+        for group in range(len(balance.group_mw)):
+            balance.group_mw[group] = _available_mw(balance.fleet, state, group)
+
+
+@inlined
 def note_changes(balance: Balance, state: State, moved: int) -> None:
-    """Keep the areas' outages in step with a prepared state in which some units have just moved."""
-    for index in range(0 if len(balance.network.bus) else moved):
-        recount_group(balance, state, balance.fleet.group[state.waiting[index]])
+    """Keep in step with a prepared state in which some units have just moved."""
+    for index in range(moved):
+        group = balance.fleet.group[state.waiting[index]]
+        if len(balance.network.bus):
+            _keep_dispatch(balance, state, group)
+        else:
+            recount_group(balance, state, group)
+
+
+@inlined
+def _keep_dispatch(balance: Balance, state: State, group: int) -> None:
+    """The last dispatch, scaled down, still holds as far as the group's bus can do its duty."""
+    status, site = balance.network.status[0], balance.region.slot_site[balance.fleet.first[group]]
+    if site < 0 or balance.node.row[group] >= 0:
+        status.block = _NO_BLOCK
+        return
+    bus, available_mw = balance.network.bus[site], _available_mw(balance.fleet, state, group)
+    bus.held += available_mw - balance.group_mw[group]
+    balance.group_mw[group] = available_mw
+    if bus.duty > 0:
+        status.carried = min(status.carried, bus.held / bus.duty)
+
+
+@inlined
+def _available_mw(fleet: Fleet, state: State, group: int) -> float:
+    total_mw = 0.0
+    for slot in range(fleet.first[group], fleet.first[group + 1]):
+        total_mw += state.units[slot] * fleet.available_mw[slot]
+    return total_mw
 
 
 @inlined
@@ -41,23 +79,26 @@ def _in_areas(balance: Balance, course: int, step: int, stop: int) -> int:
 
 @inlined
 def _on_network(balance: Balance, state: State, course: int, step: int, stop: int) -> int:
-    """One flow gives a load up to which all is served, for as long as capacities stay the same."""
+    """One flow gives a load up to which all is served. It is solved again when that is too low."""
     node, siting, network = balance.node, balance.region.siting, balance.network
-    carried_mw, known = 0.0, -1
+    status, is_fresh = network.status[0], False
     while step < stop and len(siting.total_mw):
         block, factors = step // BLOCK, siting.least_factor[node.scenario[course]]
-        series = siting.least_mw[course]
-        if known < 0 or not (_are_same(factors, known, block) and _are_same(series, known, block)):
+        series, known = siting.least_mw[course], status.block
+        applies = known == block or (
+            known >= 0 and _are_same(factors, known, block) and _are_same(series, known, block)
+        )
+        if applies and siting.peak_mw[course, block] <= status.carried:
+            step = (block + 1) * BLOCK
+        elif applies and siting.total_mw[course, step] <= status.carried:
+            step += 1
+        elif applies and is_fresh:
+            break
+        else:
             fill_series(siting, network, series[block])
             scales = (node.row, factors[block])
             fill_units(balance.fleet, balance.region.slot_site, state, network, scales)
-            carried_mw, known = carried_multiple(network), block
-        if siting.peak_mw[course, block] <= carried_mw:
-            step = (block + 1) * BLOCK
-        elif siting.total_mw[course, step] <= carried_mw:
-            step += 1
-        else:
-            break
+            status.carried, status.block, is_fresh = carried_multiple(network), block, True
     return step
 
 

@@ -19,7 +19,7 @@ from convrel.simulation.regional.pricing import Till, price_some
 from convrel.simulation.regional.region import SYSTEM
 from convrel.simulation.regional.resources import Resources, discharge, operate
 from convrel.simulation.regional.scoring import Desk
-from convrel.simulation.regional.screen import next_unsafe, note_changes
+from convrel.simulation.regional.screen import next_unsafe, note_changes, start_screen
 from convrel.simulation.regional.weighted import Plan
 from convrel.simulation.state import make_change, next_change, start_from, step_before, takes_effect
 
@@ -47,6 +47,7 @@ def sample_passes(
         reserves.start_pass(stores, resources.limited, history, aside)
         _start(desk, resources, course, days)
         prepare(balance, state, (course, int(np.int64(0))))
+        start_screen(balance, state)
         now = last_served = 0.0
         while now < steps:
             change = next_change(state, now, rng)

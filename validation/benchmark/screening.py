@@ -20,3 +20,6 @@ def rows() -> Iterator[Measure]:
         yield Measure(
             "Ranking 1,000 units", ranking / one, "assessments", at_most=30, detail=detail
         )
+        hydro = convrel.read_case("rts96-hw")
+        seconds = best_time(lambda: convrel.sweep(hydro, supply_scale=np.linspace(0, 2, 20)), 2)
+        yield Measure("20 wind scales of rts96-hw", seconds, "s")

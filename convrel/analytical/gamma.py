@@ -61,7 +61,7 @@ def evaluate(capacity: Capacity, demand: Demand) -> Gamma:
     load, parts = demand.net_load_mw, capacity.parts
     if not demand.well_being and (table := capacity.only_table):
         short, shortfall = table.risk(load)
-        return Gamma(short, shortfall, None, _rises(short.real)[None])
+        return Gamma(short, shortfall, None, step_rises(short.real)[None])
     gamma = Gamma(
         np.zeros(load.shape, np.complex128),
         np.zeros(load.shape),
@@ -80,12 +80,12 @@ def evaluate(capacity: Capacity, demand: Demand) -> Gamma:
         chances = [gamma.short.real]
         if gamma.unhealthy is not None:
             chances += [-gamma.unhealthy.real, gamma.unhealthy.real - gamma.short.real]
-        np.copyto(gamma.entries, _rises(np.array(chances)), where=not_joint)
+        np.copyto(gamma.entries, step_rises(np.array(chances)), where=not_joint)
         gamma.entries_are_bounds = True
     return gamma
 
 
-def _rises(probability: Floats) -> Floats:
+def step_rises(probability: Floats) -> Floats:
     """How much a probability rises from the step before; the last step precedes the first."""
     rise = np.empty(probability.shape)
     np.subtract(probability[..., 1:], probability[..., :-1], out=rise[..., 1:])

@@ -1,15 +1,11 @@
 """``convrel check``: what was understood of a case, and everything that is wrong with it."""
 
 import json
-from pathlib import Path
 
 import typer
 
-from convrel.cli.options import Case, Json, LoadFile, UnitsFile
+from convrel.cli.options import Case, Json, LoadFile, UnitsFile, open_case
 from convrel.cli.output import console, print_error, print_rows, print_warnings
-from convrel.io.assemble import assemble
-from convrel.io.case import plan_of_files, read_found
-from convrel.io.catalogue import find_case
 from convrel.io.source import InputProblemsError, Reading
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.errors import InputError
@@ -38,7 +34,7 @@ def command(
     reading, totals = Reading(), {}
     problems: list[str] = []
     try:
-        system = _read(case, units, load, reading)
+        system = open_case(case, units, load, reading)
         totals = _totals(system)
         if reason := missing_rates_reason(system):
             reading.notes.append(f"Frequency and duration are not available: {reason}.")
@@ -59,14 +55,6 @@ def command(
         print_error(f"{len(more)} more problems; --json lists all")
     if problems:
         raise typer.Exit(2)
-
-
-def _read(case: str | None, units: Path | None, load: Path | None, reading: Reading) -> System:
-    if case is not None and units is None and load is None:
-        return read_found(find_case(case), reading)
-    if case is None and units is not None and load is not None:
-        return assemble(plan_of_files(units=units, load=load), reading)
-    raise InputError("give either CASE, or both --units FILE and --load FILE")
 
 
 def _totals(system: System) -> dict[str, object]:

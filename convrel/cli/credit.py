@@ -1,6 +1,6 @@
 """``convrel credit``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -33,10 +33,7 @@ def command(
     scheduler: options.Scheduler = None,
 ) -> Result:
     """The capacity credit of a resource, against the case without it."""
-    texts = {"scale": scale, "duration_h": duration_h}
-    axes: dict[str, Any] = {
-        name: options.numbers(name, text) for name, text in texts.items() if text is not None
-    }
+    axes = options.axes(scale=scale, duration_h=duration_h)
     with progress_bar() as progress:
         return (credit_curve if axes else credit)(
             system,

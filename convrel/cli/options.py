@@ -1,12 +1,15 @@
 """Arguments and flags that several commands share, declared once so that they match."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from convrel.io.case import read_case, read_files
+from convrel.io.assemble import assemble
+from convrel.io.case import plan_of_files, read_found
+from convrel.io.catalogue import find_case
 from convrel.io.export import check_destination
+from convrel.io.source import Reading
 from convrel.model.errors import InputError, check_count
 from convrel.model.system import System
 
@@ -58,16 +61,24 @@ Checkpoint = Annotated[
 Scheduler = Annotated[str | None, typer.Option(help="Address of a trusted Dask scheduler.")]
 
 
-def open_case(case: str | None, units: Path | None = None, load: Path | None = None) -> System:
+def open_case(
+    case: str | None, units: Path | None, load: Path | None, reading: Reading | None = None
+) -> System:
     """The system that CASE names, or that ``--units`` and ``--load`` describe."""
+    reading = reading or Reading()
     if case is not None and units is None and load is None:
-        return read_case(case)
+        return read_found(find_case(case), reading)
     if case is None and units is not None and load is not None:
-        return read_files(units=units, load=load)
+        return assemble(plan_of_files(units=units, load=load), reading)
     raise InputError("give either CASE, or both --units FILE and --load FILE")
 
 
-def numbers(name: str, text: str) -> list[float]:
+def axes(**texts: str | None) -> dict[str, Any]:
+    """The values of each flag of a sweep or a curve that was given."""
+    return {name: _numbers(name, text) for name, text in texts.items() if text is not None}
+
+
+def _numbers(name: str, text: str) -> list[float]:
     """The values of a sweep, given as ``a,b,c`` or as ``first:last:count``."""
     try:
         if ":" not in text:

@@ -30,15 +30,12 @@ def command(
     checkpoint: options.Checkpoint = None,
 ) -> Result:
     """Meet a standard, or sweep over variants; with neither, rank the units."""
-    texts = {
-        "peak_mw": peak_mw,
-        "outage_multiplier": outage_multiplier,
-        "supply_scale": supply_scale,
-        "demand_scale": demand_scale,
-    }
-    axes: dict[str, Any] = {
-        name: options.numbers(name, text) for name, text in texts.items() if text is not None
-    }
+    axes = options.axes(
+        peak_mw=peak_mw,
+        outage_multiplier=outage_multiplier,
+        supply_scale=supply_scale,
+        demand_scale=demand_scale,
+    )
     if standard is not None and (axes or option):
         raise InputError("give --standard or a sweep, not both")
     running: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "checkpoint": checkpoint}

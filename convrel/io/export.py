@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import convrel.results
-from convrel.io.atomic import replacing
+from convrel.model.atomic import replacing
 from convrel.model.errors import InputError
 from convrel.results.estimate import Estimate
 from convrel.results.result import RESULT_FORMAT, Result, Tables

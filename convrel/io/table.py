@@ -273,6 +273,9 @@ def _columns(grid: Grid, body: list[int], width: int, source: Source) -> list[li
 
 
 def _filtered(table: Table) -> Table:
+    if not table.source.where:
+        return table
+    keep = list(range(len(table.rows)))
     for header, wanted in table.source.where.items():
         column = table.find_one(header)
         cells = table.columns[column]
@@ -283,11 +286,7 @@ def _filtered(table: Table) -> Table:
                 raise table.error(
                     f"where asks for {value!r}, which no row has. {hint}", None, column
                 )
-    if not table.source.where:
-        return table
-    keep = list(range(len(table.rows)))
-    for header, wanted in table.source.where.items():
-        cells, folded = table.columns[table.find_one(header)], {v.casefold() for v in wanted}
+        folded = {value.casefold() for value in wanted}
         keep = [row for row in keep if cells[row].casefold() in folded]
     if not keep:
         raise table.error("no row meets all the conditions of where")

@@ -12,8 +12,8 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from convrel._version import __version__
-from convrel.io.atomic import replacing
 from convrel.model.adjust import Adjustments, adjust
+from convrel.model.atomic import replacing
 from convrel.model.errors import InputError, check_count
 from convrel.model.fingerprint import fingerprint
 from convrel.model.system import System

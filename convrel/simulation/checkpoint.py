@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convrel._version import __version__
+from convrel.model.atomic import replacing
 from convrel.model.errors import InputError
 from convrel.model.fingerprint import fingerprint
-from convrel.simulation.moments import Kept, Moments, Sums, Tally
+from convrel.simulation.moments import Kept, Moments, Sums, Tally, merge
 
 _FORMAT = 1
 SAVE_EVERY_S = 10.0
@@ -29,6 +30,13 @@ class State(NamedTuple):
     batches: int
     samples: int
     tally: Tally
+
+
+def advanced(state: State | None, size: int, tally: Tally) -> State:
+    """A new state, so that an interrupt never finds a batch half counted."""
+    if state is None:
+        return State(1, size, tally)
+    return State(state.batches + 1, state.samples + size, merge(state.tally, tally))
 
 
 class Checkpoint:
@@ -75,17 +83,11 @@ class Checkpoint:
         for name, part in state.tally.items():
             fields = {"rows": part.rows} if isinstance(part, Kept) else vars(part)
             arrays |= {f"{name}.{field}": value for field, value in fields.items()}
-        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}.part")
-        try:
-            with draft.open("wb") as file:
-                np.savez(file, **arrays)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
-        except OSError as error:
-            raise InputError(f"cannot write checkpoint {self._path}: {error.strerror}") from error
-        finally:
-            draft.unlink(missing_ok=True)
+        failure = f"cannot write checkpoint {self._path}"
+        with replacing(self._path, failure) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
         self._saved_at = time.monotonic()
 
 

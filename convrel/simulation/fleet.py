@@ -105,9 +105,19 @@ def moves_of(rates_per_h: Sequence[Floats], step_h: float, *, stepwise: bool) ->
         offset += len(rates)
     leaving = _joined(totals)
     if stepwise:
-        leaving = -np.log1p(-np.minimum(leaving, _ALMOST_ONE))
+        leaving = stepwise_rates(leaving)
     first = _offsets(_joined(counts).astype(np.int64))
     return Moves(first, _joined(targets).astype(np.int64), _joined(shares), leaving, stepwise)
+
+
+def stepwise_rates(chances: Floats) -> Floats:
+    """The rates that give these chances of a change within one step."""
+    return np.asarray(-np.log1p(-np.minimum(chances, _ALMOST_ONE)))
+
+
+def changes_per_step(fleet: Fleet, probability: Floats, moves: Moves) -> float:
+    """How many units are expected to leave their slots in a step."""
+    return float(np.sum(fleet.size[fleet.group] * probability * moves.leaving))
 
 
 def check_stepwise(groups: Sequence[UnitGroup], step_h: float) -> None:

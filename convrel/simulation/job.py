@@ -15,6 +15,7 @@ from convrel.simulation.cross_entropy import Distortion
 from convrel.simulation.fleet import (
     Moves,
     backward_rates,
+    changes_per_step,
     check_stepwise,
     distorted_rates,
     forward_rates,
@@ -34,7 +35,7 @@ from convrel.simulation.ledger import (
     calendar_of,
     new_ledger,
 )
-from convrel.simulation.methods import FOLLOWING, STATE_METHODS
+from convrel.simulation.methods import FOLLOWING, STATE_METHODS, sample_unit
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
 from convrel.simulation.node import node_of, worst_deficit_mw
 from convrel.simulation.proposal import Proposal, times_of
@@ -182,12 +183,10 @@ def job_of(
     if method == "quasi-sequential":
         work = visits * state_work + system.timeline.steps / 40
     elif method == "sequential":
-        leaving = (distorted or model.forward).leaving
-        changes = float(np.sum(fleet.size[fleet.group] * probability * leaving))
+        changes = changes_per_step(fleet, probability, distorted or model.forward)
         step_work = changes + 2 if distorted else _FILED_WORK * (changes + 0.01)
         work += visits * (state_work + stride * step_work)
     batch_work = max(_BATCH_WORK, _LEAST_WORK_PER_STEP * system.timeline.steps)
-    is_one_year = system.timeline.is_annual and system.timeline.years == 1
     return SamplerJob(
         method=method,
         model=model,
@@ -197,5 +196,5 @@ def job_of(
         has_rates=missing_rates_reason(system) is None,
         keep_years=keep_years,
         batch_size=int(np.clip(batch_work / work, 1, _MOST_BATCH_SAMPLES)),
-        unit="states" if method in STATE_METHODS else "years" if is_one_year else "passes",
+        unit=sample_unit(system.timeline, method),
     )

@@ -12,6 +12,13 @@ STATE_METHODS = ("non-sequential", "pseudo-chronological")
 FOLLOWING = ("sequential", "pseudo-chronological")
 
 
+def sample_unit(timeline: Timeline, method: str) -> str:
+    """What a sample is, in the plural."""
+    if method in STATE_METHODS:
+        return "states"
+    return "years" if timeline.is_annual and timeline.years == 1 else "passes"
+
+
 def samples_in(years: int, timeline: Timeline, method: str) -> int:
     """The samples that cover some years: whole passes, or one state for each step."""
     check_count("years", years, 1)

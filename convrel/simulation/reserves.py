@@ -16,6 +16,7 @@ from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.errors import InputError
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
+from convrel.simulation.fleet import stepwise_rates
 
 _EMPTY_MWH = _INSTANT_H = 1e-9
 
@@ -84,7 +85,7 @@ def reserves_of(system: System) -> tuple[Stores, Limited]:
         if store.inflow is not None:
             inflow_mw[:, :, index] = inflows[store.inflow]
     if system.stepwise:
-        leaving = -np.log1p(-np.minimum(leaving, 1 - 2.0**-53))
+        leaving = stepwise_rates(leaving)
 
     def column(values: list[float]) -> Floats:
         return np.array(values, np.float64)

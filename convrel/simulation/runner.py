@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from convrel.model.errors import check_count, check_range
-from convrel.simulation.checkpoint import Checkpoint, State, saved_seed
+from convrel.simulation.checkpoint import Checkpoint, State, advanced, saved_seed
 from convrel.simulation.cluster import check_workers, open_executor, shared, worker_count
-from convrel.simulation.moments import Convergence, Tally, merge
+from convrel.simulation.moments import Convergence, Tally
 from convrel.simulation.streams import MAX_SEED, new_seed
 
 DEFAULT_COV = 0.01
@@ -166,7 +166,7 @@ def run(job: Job, options: RunOptions) -> Run:
             batches = _tallies(job, options, state.batches if state else 0, rule.limit)
             with compile_notice(options.progress), closing(batches):
                 while stopped_by is None:
-                    state = _advanced(state, *next(batches))
+                    state = advanced(state, *next(batches))
                     stopped_by = rule.verdict(state) or rule.out_of_time()
                     if checkpoint:
                         checkpoint.save_if_due(state)
@@ -216,13 +216,6 @@ def compile_notice(progress: ProgressCallback | None) -> Iterator[None]:
 
 def _meets(convergence: Convergence, cov: float) -> bool:
     return bool(convergence.events >= MIN_EVENTS and convergence.cov <= cov)
-
-
-def _advanced(state: State | None, size: int, tally: Tally) -> State:
-    """A new state, so that an interrupt never finds a batch half counted."""
-    if state is None:
-        return State(1, size, tally)
-    return State(state.batches + 1, state.samples + size, merge(state.tally, tally))
 
 
 class _Rule:

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from convrel.dispatch.compiled import inlined, routine
 from convrel.model.arrays import Floats, Ints
-from convrel.simulation.fleet import Fleet, Moves
+from convrel.simulation.fleet import Fleet, Moves, changes_per_step
 from convrel.simulation.node import BLOCK, Node, is_safe
 from convrel.simulation.state import State, pick, takes_effect
 
@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
 
 def new_schedule(fleet: Fleet, moves: Moves, headroom: int) -> Schedule:
     """Room for ``headroom`` times the changes that a stretch is expected to have."""
-    per_block = BLOCK * float(np.sum(fleet.size[fleet.group] * fleet.probability * moves.leaving))
+    per_block = BLOCK * changes_per_step(fleet, fleet.probability, moves)
     blocks = int(np.clip(_CHANGES_IN_A_STRETCH / (per_block + 1), 1, _MOST_BLOCKS))
     room = blocks + 1 + headroom * int(blocks * per_block + 1)
     source = np.repeat(np.arange(len(fleet.group), dtype=np.int64), np.diff(moves.first))

@@ -13,9 +13,9 @@ import numpy as np
 
 from convrel.model.options import with_options, with_outage_multiplier
 from convrel.model.system import System
-from convrel.simulation.checkpoint import Checkpoint, State
+from convrel.simulation.checkpoint import Checkpoint, advanced
 from convrel.simulation.cluster import shared, worker_count
-from convrel.simulation.moments import Kept, merge
+from convrel.simulation.moments import Kept
 from convrel.studies.exact import approximations_of, measured_indices, no_frequency_reason
 from convrel.studies.search import risk_curve
 
@@ -60,31 +60,31 @@ class Assessed(NamedTuple):
 
 
 def assess_variants(variants: Variants, executor: Executor | None, path: Path | None) -> Assessed:
-    """All the variants, in order. A row does not depend on which run it falls in.
-
-    ``path`` is a checkpoint, which holds each finished run as JSON.
-    """
-    if path is None:
-        parts = list(_runs(variants, 0, 1, executor))
-    else:
-        checkpoint = Checkpoint(path, None, variants)
-        state = checkpoint.load() or State(0, 0, {"runs": Kept((np.zeros(0, np.uint8),))})
-        fleets = len(variants.axes["option"]) * len(variants.axes["outage_multiplier"])
-        count = max(min(fleets, _MOST_SAVED_RUNS), variants.size // _LONGEST_RUN)
-        try:
-            with closing(_runs(variants, state.samples, count, executor)) as runs:
-                for part in runs:
-                    line = np.frombuffer(f"{json.dumps(part)}\n".encode(), np.uint8)
-                    tally = merge(state.tally, {"runs": Kept((line,))})
-                    state = State(state.batches + 1, state.samples + len(part.rows), tally)
-                    checkpoint.save_if_due(state)
-        finally:
-            if state.samples:
-                checkpoint.save(state)
-        lines = state.tally["runs"].rows.tobytes().splitlines()
-        parts = [Assessed(*json.loads(line)) for line in lines]
+    """All the variants, in order. A row does not depend on which run it falls in."""
+    parts = list(
+        _runs(variants, 0, 1, executor) if path is None else _saved_runs(variants, executor, path)
+    )
     rows = [row for part in parts for row in part.rows]
     return Assessed(rows, parts[0].method, [text for part in parts for text in part.caveats])
+
+
+def _saved_runs(variants: Variants, executor: Executor | None, path: Path) -> list[Assessed]:
+    """The runs by way of a checkpoint, which holds each finished one as a line of JSON."""
+    checkpoint = Checkpoint(path, None, variants)
+    state = checkpoint.load()
+    fleets = len(variants.axes["option"]) * len(variants.axes["outage_multiplier"])
+    count = max(min(fleets, _MOST_SAVED_RUNS), variants.size // _LONGEST_RUN)
+    try:
+        with closing(_runs(variants, state.samples if state else 0, count, executor)) as runs:
+            for part in runs:
+                line = np.frombuffer(f"{json.dumps(part)}\n".encode(), np.uint8)
+                state = advanced(state, len(part.rows), {"runs": Kept((line,))})
+                checkpoint.save_if_due(state)
+    finally:
+        if state:
+            checkpoint.save(state)
+    assert state is not None
+    return [Assessed(*json.loads(line)) for line in state.tally["runs"].rows.tobytes().splitlines()]
 
 
 def _runs(

@@ -18,7 +18,7 @@ from convrel.analytical.areas.assistance import entry_probability, risk, state_c
 from convrel.analytical.areas.groups import Group
 from convrel.analytical.atoms import GroupStates, Varying, group_states, joint_count, listed_atoms
 from convrel.analytical.capacity import Capacity, Stretch
-from convrel.analytical.gamma import Demand, Gamma, evaluate
+from convrel.analytical.gamma import Demand, Gamma, evaluate, step_rises
 from convrel.analytical.partition import Stepped
 from convrel.convolution.table import OutageTable
 from convrel.model.arrays import Floats, Ints
@@ -145,8 +145,7 @@ class Course:
                     continue
                 part = self._steps(question, others, moving, scenario, steps, counter)
                 gamma.entries[0, scenario, start] = part.entries[0]
-        rise = gamma.short.real - np.roll(gamma.short.real, 1, axis=1)
-        np.copyto(gamma.entries[0], np.maximum(rise, 0), where=not_joint)
+        np.copyto(gamma.entries[0], step_rises(gamma.short.real), where=not_joint)
         gamma.entries_are_bounds = counter.gave_up or bool(not_joint.any())
         return gamma
 

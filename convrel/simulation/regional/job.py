@@ -9,10 +9,10 @@ from convrel.dispatch.network.highs import attached
 from convrel.model.arrays import Floats
 from convrel.model.system import System
 from convrel.simulation import reserves
-from convrel.simulation.fleet import Moves, distorted_rates, moves_of
+from convrel.simulation.fleet import Moves, changes_per_step, distorted_rates, moves_of
 from convrel.simulation.interruptions import new_trace
 from convrel.simulation.ledger import BY_YEAR, new_ledger
-from convrel.simulation.methods import FOLLOWING, STATE_METHODS
+from convrel.simulation.methods import FOLLOWING, STATE_METHODS, sample_unit
 from convrel.simulation.moments import Convergence, Kept, Moments, Sums, Tally
 from convrel.simulation.proposal import Times, times_of
 from convrel.simulation.regional import sequential, weighted
@@ -154,7 +154,6 @@ def job_of(
     times = times_of(model.node, None if emphasis is None else emphasis.steps, stride)
     work = _sample_work(setting, times, emphasis is None)
     batch_work = max(_BATCH_WORK, _LEAST_WORK_PER_CELL * timeline.steps * setting.scopes.first_bus)
-    is_one_year = timeline.is_annual and timeline.years == 1
     return RegionalJob(
         setting=setting,
         mixture=mixture,
@@ -163,7 +162,7 @@ def job_of(
         exact=np.full(BY_STEP, np.nan) if exact is None else exact,
         batch_size=_samples_in(batch_work, work),
         default_limit=_DEFAULT_BATCHES * _samples_in(_BATCH_WORK, work),
-        unit="states" if method in STATE_METHODS else "years" if is_one_year else "passes",
+        unit=sample_unit(timeline, method),
     )
 
 
@@ -175,8 +174,7 @@ def _sample_work(setting: Setting, times: Times, is_plain: bool) -> float:
     fleet, (region, network) = setting.model.fleet, setting.places
     states = 1.0 if setting.method in STATE_METHODS else float(times.cumulative[:, -1].max())
     if setting.method == "sequential":
-        leaving = setting.model.forward.leaving
-        changes = float(np.sum(fleet.size[fleet.group] * fleet.probability * leaving))
+        changes = changes_per_step(fleet, fleet.probability, setting.model.forward)
         can_skip = is_plain and (not len(network.bus) or len(region.siting.total_mw))
         states *= 1 + times.stride * (changes + (0.05 if can_skip else 1))
         if is_plain and not len(network.bus) and not len(region.resource_site):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from convrel.analytical.capacity import capacity_of
@@ -12,6 +12,7 @@ from convrel.model.errors import InputError
 from convrel.model.limits import MAX_MW
 from convrel.model.options import without_resources
 from convrel.model.system import System
+from convrel.results.assessment import Assessment
 from convrel.results.estimate import Estimate
 from convrel.studies.assess import assess_by_convolution
 from convrel.studies.credit.question import NO_RISK, SAME_RISK, Answer, Question
@@ -66,13 +67,18 @@ def _in_one_node(question: Question, without: System) -> _Risks:
 
 
 def _in_areas(question: Question, without: System) -> _Risks:
-    def risk(system: System) -> float:
-        return assess_by_convolution(system).indices[question.key].value or 0.0
+    def risk(result: Assessment, changed: Callable[[float], System]) -> Callable[[float], float]:
+        @cache
+        def at(mw: float) -> float:
+            found = assess_by_convolution(changed(mw)) if mw else result
+            return found.indices[question.key].value or 0.0
+
+        return at
 
     results = [assess_by_convolution(system) for system in (without, question.system)]
     return _Risks(
-        cache(lambda mw: risk(question.firmed(without, mw))),
-        cache(lambda mw: risk(question.grown(question.system, mw))),
+        risk(results[0], partial(question.firmed, without)),
+        risk(results[1], partial(question.grown, question.system)),
         1e-3,
         results[1].method,
         tuple(text for one in results for text in one.warnings if text not in without.warnings),

@@ -16,7 +16,6 @@ PAGE = Path(__file__).parent.parent / "docs" / "support.md"
 EXACT_ENGINES = {"One node": support.EXACT_ONE_NODE, "Areas": support.EXACT_AREAS}
 SAMPLERS = {
     "Sequential": support.SEQUENTIAL,
-    "Sequential with cross-entropy": support.SEQUENTIAL_CROSS_ENTROPY,
     "Non-sequential": support.NON_SEQUENTIAL,
     "Pseudo-chronological": support.PSEUDO_CHRONOLOGICAL,
     "Quasi-sequential": support.QUASI_SEQUENTIAL,
@@ -27,7 +26,8 @@ STUDIES = {
     "Hybrid distribution": support.HYBRID_DISTRIBUTION,
     "Outage table": support.OUTAGE_TABLE,
     "Equivalent": support.EQUIVALENT,
-    "Control variate": support.CONTROL_VARIATE,
+    "Network's control variate": support.CONTROL_VARIATE,
+    "Storage's control variate": support.CONTROL_FOR_RESOURCES,
 }
 
 _INTRODUCTION = """\
@@ -45,14 +45,15 @@ a limit given here or too large to convolve, it simulates and says why. See
 [the exact method](exact.md) and [areas](areas.md).
 """
 _SAMPLERS = """\
-These are the values of `convrel simulate --method`. The last three take the same features with
+These are the values of `convrel simulate --method`. Each takes the same features with
 cross-entropy as without. See [simulation](simulation.md).
 """
 _STUDIES = """\
 [Well-being](well-being.md), when simulated, needs the sequential sampler without cross-entropy.
 [Screening](screening.md) and the [hybrid distribution](distributions.md) rest on the exact engine
 for one node. The outage table and the [equivalent](areas.md) describe the units of the whole
-system or of one area. The control variate is for [networks](networks.md).
+system or of one area. There is one control variate for [networks](networks.md#sampling), and one for
+[storage](rare-risk.md#the-control-variate).
 """
 _FILE_FORMATS = """\
 The path of a `CASE` decides its format; any other path is refused. See

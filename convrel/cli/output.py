@@ -17,7 +17,7 @@ from rich.text import Text
 from convrel.io.export.results import write_result
 from convrel.results.estimate import Estimate, bracket_text
 from convrel.results.indices import INDICES
-from convrel.results.result import Indices, Result
+from convrel.results.result import Indices, Result, doubt_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,6 +142,8 @@ def _print_scopes(title: str, scopes: Mapping[str, Indices]) -> None:
             columns[f"{label} bracket"] = brackets
         if key in _MAIN_KEYS and any(errors := list(map(_weather_error, estimates))):
             columns[f"{label} weather error"] = errors
+    if any(doubts := [doubt_of(own) for own in scopes.values()]):
+        columns["Doubt"] = doubts
     rows = list(zip(scopes, *columns.values(), strict=True))
     print_rows([title, *columns], rows, [False] + [True] * len(columns))
 

@@ -28,7 +28,7 @@ def command(
         bool | None,
         typer.Option(
             "--control-variate/--no-control-variate",
-            help="On a network, sample only what it adds to the exact risk of one node.",
+            help="Lean on the exact risk of one node: for a network, or for storage in one node.",
         ),
     ] = None,
     years: options.Years = None,

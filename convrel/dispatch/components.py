@@ -45,6 +45,15 @@ class Components(Struct):
     first_store: int
     first_link: int
 
+    def expected_units(self) -> Floats:
+        """The mean number of units in each slot."""
+        return self.size[self.group] * self.probability
+
+    def outage_variance(self) -> Floats:
+        """Each slot's part of the variance of the outage."""
+        mean_mw = np.bincount(self.group, self.probability * self.outage_mw)
+        return np.asarray(self.expected_units() * (self.outage_mw - mean_mw[self.group]) ** 2)
+
 
 class State(Struct):
     """The number of units in each slot, and each site's outage at the highest capacity factors."""

@@ -59,6 +59,12 @@ class CapacityFactors(Struct):
                 added_mw = state.units[slot] * self.correction_mw[index]
                 margin_mw[self.sites[index]] += added_mw * self._lacks(slot, lacking, is_away)
 
+    def of_slots(self, strata: Ints, steps: Ints) -> Floats:
+        """The same as ``of_slot``, with a row for each of some steps and a column for each slot."""
+        lacking = np.pad(self.lacking[strata % len(self.lacking), steps], ((0, 0), (0, 1)))
+        is_away = np.pad(self.is_away[self.stretch[steps]], ((0, 0), (0, 1)))
+        return np.asarray((1 - lacking[:, self.column]) * ~is_away[:, self.plan])
+
     def is_ever_away(self, starts: Ints) -> Bools:
         """By plan, for the runs of steps that begin at these."""
         counts = np.cumsum(self.is_away, axis=0, dtype=np.int32)

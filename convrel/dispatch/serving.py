@@ -12,7 +12,7 @@ from convrel.dispatch.offers import NOTHING_MW, Offers, room_for_offers
 from convrel.dispatch.one_node import one_node_of
 from convrel.dispatch.resources.limited import Limited, limited_of
 from convrel.dispatch.resources.stores import Stores, stores_of
-from convrel.dispatch.scopes import SYSTEM
+from convrel.dispatch.scopes import SYSTEM, scopes_of
 from convrel.dispatch.transfer import Transfer
 from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct, scratch
@@ -105,11 +105,13 @@ class ResourceDispatch(Dispatch):
 
     The last plan is for ``planned_h`` from the hour ``now_h``; for none, if it leaves all at rest.
     ``ended_mwh`` is the weighted sum of what each store held at the end of each sample.
+    Where there is a control variate, it gets ``fixed_mw[stratum, step]`` in place of the resources.
     """
 
     stores: Stores
     limited: Limited
     offers: Offers
+    fixed_mw: Floats
     ended_mwh: Floats = scratch()
     has_history: bool = True
     now_h: float = 0.0
@@ -121,7 +123,7 @@ class ResourceDispatch(Dispatch):
     ) -> None:
         stores, offers = self.stores, self.offers
         self.transfer.prepare(state, outage_mw, stratum, step)
-        short_mw = self.transfer.serve_from_units()
+        short_mw = deficit_mw = self.transfer.serve_from_units()
         self.limited.call_none()
         self.is_slack, self.planned_h = short_mw == 0, 0.0
         if self.is_slack and stores.are_full:
@@ -140,6 +142,8 @@ class ResourceDispatch(Dispatch):
                 if lasting_h < self.planned_h:
                     short_mw = self._plan_again(state, outage_mw, stratum, step, lasting_h)[0]
         self._conclude(short_mw, stratum, step)
+        if len(self.fixed_mw):
+            self._place_control(deficit_mw - self.fixed_mw[stratum, step])
         offers.clear()
         self.is_slack &= stores.bid(offers, self.transfer, self.planned_h)
         if offers.count:
@@ -147,6 +151,12 @@ class ResourceDispatch(Dispatch):
         for offer in offers.list[: offers.count]:
             stores.rate_mw[offer.owner] = -offer.moved_mw
             self.is_slack &= offer.moved_mw >= offer.most_mw - NOTHING_MW
+
+    @inlined
+    def _place_control(self, short_mw: float) -> None:
+        is_short = short_mw > LOSS_TOLERANCE_MW
+        self.loss[self.transfer.scopes.one_node] = short_mw if is_short else 0.0
+        self.is_calm &= not is_short
 
     @routine
     def _discharge(self) -> tuple[float, float]:
@@ -235,14 +245,30 @@ class ResourceDispatch(Dispatch):
         for store, stored_mwh in enumerate(self.stores.stored_mwh):
             self.ended_mwh[store] += weight * stored_mwh
 
+    def memory_size(self) -> int:
+        """How many numbers hold all that the resources carry from one step to the next."""
+        return self.stores.memory_size() + self.limited.memory_size()
+
+    @routine
+    def remember(self, memory: Floats) -> None:
+        """Write those numbers down. They begin with what each store holds."""
+        self.limited.remember(memory[self.stores.remember(memory) :])
+
+    @routine
+    def recall(self, memory: Floats) -> None:
+        """Go back to the moment at which they were written."""
+        self.transfer.forget()
+        self.limited.recall(memory[self.stores.recall(memory) :])
+
 
 def dispatch_of(
     system: System,
     groups: Sequence[Group],
     components: Components,
     criterion: Criterion | None = None,
+    fixed_mw: Floats | None = None,
 ) -> Dispatch:
-    """The dispatch of a system. A well-being ``criterion`` is for one node."""
+    """The dispatch of a system. A well-being ``criterion`` and ``fixed_mw`` are for one node."""
     transfer: Transfer
     if system.branches:
         transfer = buses_of(system, groups, components)
@@ -252,6 +278,8 @@ def dispatch_of(
         transfer = ties_of(system, groups, components)
     else:
         transfer = one_node_of(system, groups, components, criterion)
+    if fixed_mw is not None:
+        transfer.scopes = scopes_of(system, controlled=True)
     loss, step_h = np.zeros(transfer.scopes.size), system.timeline.step_h
     if not (resources := len(system.storage) + len(system.limited)):
         return Dispatch(transfer=transfer, step_h=step_h, loss=loss)
@@ -263,5 +291,6 @@ def dispatch_of(
         stores=stores,
         limited=limited_of(system),
         offers=room_for_offers(resources + len(stores.fed)),
+        fixed_mw=np.zeros((0, 0)) if fixed_mw is None else fixed_mw,
         ended_mwh=np.zeros(len(system.storage)),
     )

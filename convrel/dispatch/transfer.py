@@ -30,7 +30,7 @@ class Transfer(Struct):
     """A state is prepared and served from the units; resources may then give, and stores take.
 
     Wherever ``outage_mw`` is passed beside a state it replaces the state's own, so that the worst
-    outage of some span can be tried. An infinite one means that a link changes in the span.
+    outage of some span can be tried. An infinite one means that a link may change in a step.
     Unless ``by_place``, only the system's loss is wanted, which is quicker to find.
     """
 
@@ -71,6 +71,13 @@ class Transfer(Struct):
     @abstractmethod
     def is_step_safe(self, state: State, outage_mw: Floats, stratum: int, step: int) -> bool:
         """The same for one step. False may also mean that there is no quick way to tell."""
+
+    @inlined
+    def stays_safe(
+        self, state: State, slot: int, outage_mw: Floats, stratum: int, block: int
+    ) -> bool:
+        """Whether a block just found safe still is, now that a link has moved to a slot."""
+        return self.is_block_safe(state, outage_mw, stratum, block)
 
     @inlined
     def place_on_links(self, loss: Floats) -> None:

@@ -91,9 +91,7 @@ EXACT_AREAS = Support(
 # The simplest first.
 EXACT_ENGINES = (EXACT_ONE_NODE, EXACT_AREAS)
 
-_NEEDS_SEQUENTIAL = _for_resources(
-    "storage and time-limited resources need the sequential sampler, without cross-entropy"
-)
+_NEEDS_SEQUENTIAL = _for_resources("storage and time-limited resources need the sequential sampler")
 
 
 def _needs_rates(method: str) -> dict[str, str]:
@@ -104,11 +102,6 @@ def _needs_rates(method: str) -> dict[str, str]:
 
 
 SEQUENTIAL = Support("the sequential sampler", _PLACES | _RESOURCES, _needs_rates("sequential"))
-SEQUENTIAL_CROSS_ENTROPY = Support(
-    "the sequential sampler with cross-entropy",
-    _PLACES,
-    _NEEDS_SEQUENTIAL | _needs_rates("sequential"),
-)
 NON_SEQUENTIAL = Support(
     "the non-sequential sampler", _UNITS_ALONE | _PLACES, _NEEDS_SEQUENTIAL, _NO_FREQUENCIES
 )
@@ -120,12 +113,11 @@ PSEUDO_CHRONOLOGICAL = Support(
 QUASI_SEQUENTIAL = Support(
     "the quasi-sequential sampler", _UNITS_ALONE | _PLACES, _NEEDS_SEQUENTIAL, _NO_FREQUENCIES
 )
-# For each method: without cross-entropy, and with it.
 SAMPLERS = {
-    "sequential": (SEQUENTIAL, SEQUENTIAL_CROSS_ENTROPY),
-    "non-sequential": (NON_SEQUENTIAL, NON_SEQUENTIAL),
-    "pseudo-chronological": (PSEUDO_CHRONOLOGICAL, PSEUDO_CHRONOLOGICAL),
-    "quasi-sequential": (QUASI_SEQUENTIAL, QUASI_SEQUENTIAL),
+    "sequential": SEQUENTIAL,
+    "non-sequential": NON_SEQUENTIAL,
+    "pseudo-chronological": PSEUDO_CHRONOLOGICAL,
+    "quasi-sequential": QUASI_SEQUENTIAL,
 }
 
 _HAS_PLACES = "well-being is for a single node, and the case has areas or buses"
@@ -154,8 +146,12 @@ EQUIVALENT = Support(
 CONTROL_VARIATE = Support(
     "the control variate",
     _UNITS_ALONE | {"branches", "buses", "areas"},
-    _BEYOND_CONVOLUTION,
-    dict.fromkeys(("areas", "buses"), "with branches"),
+    limits=dict.fromkeys(("areas", "buses"), "with branches"),
+)
+CONTROL_FOR_RESOURCES = Support(
+    "the control variate",
+    _RESOURCES,
+    dict.fromkeys(_PLACES, "with storage or time-limited resources it is for a single node"),
 )
 
 
@@ -167,21 +163,11 @@ def exact_engine(system: System) -> Support:
     raise BeyondExactError(EXACT_ENGINES[-1].refusal(system) or "")
 
 
-def sampler_takes(system: System, method: str, *, cross_entropy: bool) -> bool:
-    """Whether a sampler supports every feature of a system."""
-    return _sampler(method, cross_entropy).takes(system)
-
-
-def check_sampler(system: System, method: str, *, cross_entropy: bool) -> None:
+def check_sampler(system: System, method: str) -> None:
     """Raise an InputError that names a feature of the system which a sampler lacks."""
-    sampler, features = _sampler(method, cross_entropy), features_of(system)
+    check_choice("method", method, SAMPLERS)
+    sampler, features = SAMPLERS[method], features_of(system)
     if features - sampler.features == {NO_REPAIR_TIMES} and not NON_SEQUENTIAL.takes(system):
         # The usual remedy, the non-sequential sampler, is none here.
         raise InputError(f"storage needs chronology, but there is {missing_rates_reason(system)}")
     sampler.check(system)
-
-
-def _sampler(method: str, cross_entropy: bool) -> Support:
-    check_choice("method", method, SAMPLERS)
-    plain, weighted = SAMPLERS[method]
-    return weighted if cross_entropy else plain

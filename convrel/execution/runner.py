@@ -170,6 +170,7 @@ class Run:
     """A finished run. ``stopped_by`` is cov, samples, limit, time or interrupted."""
 
     tally: Tally
+    batches: int
     samples: int
     unit: str
     seed: int
@@ -212,14 +213,19 @@ class Run:
         return tuple(found)
 
 
-def run(job: Job, options: RunOptions) -> Run:
-    """Run batches until a stopping rule is met. Ctrl-C gives the result so far, if any."""
+def run(job: Job, options: RunOptions, begun: Run | None = None) -> Run:
+    """Run batches until a stopping rule is met. Ctrl-C gives the result so far, if any.
+
+    Whole rounds of the job that were ``begun`` with this seed are not run again.
+    """
     rule = _Rule(job, options)
     checkpoint = None
     if options.checkpoint is not None:
         inputs = (job, options.target_cov, options.samples)
         checkpoint = Checkpoint(Path(options.checkpoint), options.root_seed, inputs)
     so_far = checkpoint.load() if checkpoint else None
+    if so_far is None and begun and begun.samples + job.round_size <= rule.limit:
+        so_far = RunningTally(begun.batches, begun.samples, begun.tally)
     try:
         stopped_by = rule.verdict(so_far) if so_far else None
         if stopped_by is None:
@@ -247,6 +253,7 @@ def run(job: Job, options: RunOptions) -> Run:
     convergence = job.convergence(so_far.tally)
     return Run(
         tally=so_far.tally,
+        batches=so_far.batches,
         samples=so_far.samples,
         unit=job.unit,
         seed=options.root_seed,

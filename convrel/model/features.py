@@ -167,3 +167,14 @@ def _default(field: Field[Any]) -> object:
 
 def _is_table(field: Field[Any]) -> bool:
     return str(field.type).startswith("tuple")
+
+
+def is_random(system: System) -> bool:
+    """False if nothing can fail, and no store carries its charge from one scenario to the next."""
+    may_fail: tuple[Any, ...] = (*system.storage, *system.ties, *system.branches)
+    strata = np.count_nonzero(system.scenario_weights) * len(system.load_levels[0])
+    return (
+        any(len(group.unit.chain.probability) > 1 for group in system.unit_groups)
+        or any(0 < one.forced_outage_rate < 1 for one in may_fail)
+        or bool(system.storage and system.storage_start == "cyclic" and strata > 1)
+    )

@@ -1,5 +1,6 @@
 """A sampler and a system, put together as a job for the runner."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,22 +12,30 @@ from convrel.execution.batches import Batch
 from convrel.execution.moments import Convergence, Moments, Sums, Tally
 from convrel.execution.runner import MIN_EVENTS
 from convrel.execution.streams import stream
+from convrel.model.arrays import Floats
 from convrel.model.system import System
 from convrel.montecarlo.model import Model, model_of
 from convrel.montecarlo.outages.event_list import new_event_list
+from convrel.montecarlo.outages.history import new_history
 from convrel.montecarlo.outages.path import new_path
 from convrel.montecarlo.outages.states import StateDistribution, state_distribution
 from convrel.montecarlo.outages.transitions import Transitions, distorted_transitions
 from convrel.montecarlo.recording.columns import ENERGY, EVENTS, HOURS
 from convrel.montecarlo.samplers import weighted
 from convrel.montecarlo.samplers.chronological import Chronological
+from convrel.montecarlo.samplers.excursions import Excursions, excursion_fields
 from convrel.montecarlo.samplers.methods import METHODS, sample_unit
 from convrel.montecarlo.samplers.sampler import MOST_PIECES, Sampler, run_groups
 from convrel.montecarlo.variance.control import Control, can_add_risk
-from convrel.montecarlo.variance.guide import spread_of
-from convrel.montecarlo.variance.importance import Importance, StepDistribution, step_distribution
-from convrel.montecarlo.variance.strata import Strata
-from convrel.montecarlo.workload import batch_size_of
+from convrel.montecarlo.variance.fitted_control import FittedControl
+from convrel.montecarlo.variance.importance import (
+    Mixture,
+    StepDistribution,
+    step_distribution,
+)
+from convrel.montecarlo.variance.strata import Groups, Strata
+from convrel.montecarlo.variance.stress import spread_of
+from convrel.montecarlo.workload import batch_size_of, excursion_sizes
 from convrel.results.indices import unit_of
 
 _WEIGHTED: dict[str, type[weighted.Weighted]] = {
@@ -41,11 +50,14 @@ _NODE_WINDOW_H, _PLACES_WINDOW_H = 24, 6
 # With a control variate a run could stop before it had met the network's rarer ways to fail. So it
 # takes at least the first number of batches, and the second if it has seen few losses of that kind.
 _LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
+# A large network has many slight ways to fail, which a weighted run needs time to meet.
+_DRAWS_PER_LINK = 5
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationJob:
     """The plain sequential sampler has no ``times``, and only a distorted one has ``distorted``.
+    With resources, ``times`` are those of the excursions.
 
     Unless ``by_place``, only the system's hours and energy are found. ``keep_years`` keeps each
     year of each pass. ``warm_ups`` passes lead up to each one that is recorded.
@@ -75,6 +87,35 @@ class SimulationJob:
         return self.strata.least_samples
 
     @property
+    def is_chronological(self) -> bool:
+        """Whether each sample has a plain pass of the timeline, in order of time."""
+        return self.times is None or self.model.dispatch.has_history
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether nothing is random, so that one sample of each stratum gives the answer."""
+        return self.strata.is_certain
+
+    @property
+    def draws_per_sample(self) -> float:
+        """How many states a sample draws at steps of its choosing: with resources, excursions."""
+        if self.times is None or METHODS[self.method].samples_states:
+            return float(self.times is not None)
+        groups = self.strata.allocation(self.round_size)
+        return float(groups.size @ self.times.cumulative[groups.stratum, -1]) / self.round_size
+
+    @property
+    def part_shares(self) -> Floats:
+        """The share of the distorted states that each part of the mixture gives."""
+        assert self.times is not None
+        visit, groups = self.times.visit, self.strata.allocation(self.round_size)
+        drawn = visit[groups.stratum] * groups.size[:, None]
+        if not self.is_chronological:
+            drawn /= self.times.cumulative[groups.stratum, -1:]
+        bands, share = self.times.band[groups.stratum].ravel(), self.states.share
+        return np.asarray(np.bincount(bands, drawn.ravel(), len(share)) @ share / drawn.sum())
+
+    @property
     def default_limit(self) -> int:
         """A few minutes of work."""
         batches = _DEFAULT_PLAIN_PASSES_BATCHES if self.times is None else _DEFAULT_BATCHES
@@ -82,23 +123,27 @@ class SimulationJob:
 
     def run_batch(self, seed: int, batch: Batch) -> Tally:
         """Totals over the whole timeline, summed over the samples of a batch."""
+        sampler, groups = self.sampled(seed, batch)
+        tally = sampler.recorder.tally(batch.size)
+        heaviest = self.strata.allocation(batch.round_size).weight.max()
+        tally["plain_samples"] = Sums(np.array([batch.size / heaviest]))
+        if self.keep_years:
+            tally["groups"] = groups.kept()
+        if isinstance(sampler, Chronological) and isinstance(sampler.dispatch, ResourceDispatch):
+            tally |= {"ended_mwh": Sums(sampler.dispatch.ended_mwh), "work": Sums(sampler.work)}
+        return tally
+
+    def sampled(self, seed: int, batch: Batch) -> tuple[Sampler, Groups]:
+        """The sampler as a batch leaves it, and the groups of that batch."""
         groups, headroom = self.strata.groups(batch), 2
         while True:
             with self.model.own_dispatch(by_place=self.by_place) as dispatch:
                 sampler = self._sampler(dispatch, batch.size, headroom)
                 streams = stream(seed, batch.number), stream(seed, batch.number, "aside")
                 if run_groups(sampler, groups, *streams):
-                    break
+                    return sampler, groups
             # The same numbers are drawn again, so running out of room biases nothing.
             headroom *= 4
-        tally = sampler.recorder.tally(batch.size)
-        heaviest = self.strata.allocation(batch.round_size).weight.max()
-        tally["plain_samples"] = Sums(np.array([batch.size / heaviest]))
-        if self.keep_years:
-            tally["groups"] = groups.kept()
-        if isinstance(dispatch, ResourceDispatch):
-            tally["ended_mwh"] = Sums(dispatch.ended_mwh)
-        return tally
 
     def _sampler(self, dispatch: Dispatch, samples: int, headroom: int) -> Sampler:
         model, follows = self.model, METHODS[self.method].follows
@@ -116,21 +161,33 @@ class SimulationJob:
             ),
             "steps": model.stratum_steps,
         }
-        if self.times is not None:
+        if self.times is not None and not self.is_chronological:
             parts |= {"distorted": self.distorted, "path": path} if self.distorted else {}
             return _WEIGHTED[self.method](**parts, times=self.times, loss=dispatch.loss.copy())
         components, transfer = model.components, dispatch.transfer
         keeps_units = components.first_store < components.first_link or bool(
             len(transfer.factors.slots) or transfer.scopes.marginal
         )
-        return Chronological(
-            **parts,
-            events=new_event_list(
+        parts |= {
+            "events": new_event_list(
                 components, model.forward, model.sites, keeps_units=keeps_units, headroom=headroom
             ),
-            warm_ups=self.warm_ups,
-            probability=model.probability,
-            is_felt=np.zeros(model.sites, np.bool_),
+            "warm_ups": self.warm_ups,
+            "probability": model.probability,
+            "is_felt": np.zeros(model.sites, np.bool_),
+            "work": np.zeros(3),
+        }
+        if self.times is None:
+            return Chronological(**parts)
+        assert isinstance(dispatch, ResourceDispatch)
+        passes = self.warm_ups + 1
+        chains = components, model.forward, model.backward
+        return Excursions(
+            **parts,
+            **excursion_fields(model.recording.day, passes, dispatch, len(self.states.posterior)),
+            history=new_history(*chains, passes * model.steps, headroom),
+            times=self.times,
+            anchored=model.new_state(),
         )
 
     def moments(self, tally: Tally, scope: int) -> Moments:
@@ -141,18 +198,29 @@ class SimulationJob:
 
     def convergence(self, tally: Tally) -> Convergence:
         """That of the system's hours, energy and, where there are any, events."""
+        if self.is_certain:
+            return Convergence(cov=0.0, events=math.inf)
         moments = self.moments(tally, SYSTEM)
         has_events = moments.hits[EVENTS] and moments.total[EVENTS] > 0 and self.model.has_rates
         found = moments.convergence([HOURS, ENERGY, EVENTS] if has_events else [HOURS, ENERGY])
-        if self.control is None:
+        if self._has_drawn_too_few(moments.count):
+            return found._replace(is_ripe=False)
+        if self.control is None or isinstance(self.control, FittedControl):
             # Losses in a stratum that has more than its share say little about the others.
-            is_ripe = not self.is_plain or round(tally["plain_hits"].values[0]) >= MIN_EVENTS
-            return found._replace(is_ripe=is_ripe)
+            losses = tally["plain_hits"].values[0]
+            if not self.is_plain:
+                losses = min(map(moments.effective_size, (HOURS, ENERGY)))
+            return found._replace(is_ripe=round(losses) >= MIN_EVENTS)
         batches = moments.count / self.batch_size
         if (batches >= _ENOUGH_BATCHES or not self.can_add_risk) and moments.total[HOURS] > 0:
             return found._replace(events=max(found.events, MIN_EVENTS))
         added = tally["indices"].hits[self.model.recording.scopes.added, ENERGY]
         return found._replace(is_ripe=batches >= _LEAST_BATCHES and added >= MIN_EVENTS)
+
+    def _has_drawn_too_few(self, samples: int) -> bool:
+        components = self.model.components
+        links = (len(components.group) - components.first_link) // 2
+        return not self.is_plain and samples * self.draws_per_sample < _DRAWS_PER_LINK * links
 
     def summary(self, tally: Tally) -> str:
         """The present LOLE."""
@@ -164,33 +232,33 @@ def job_of(
     system: System,
     model: Model,
     method: str,
-    importance: Importance | None = None,
+    mixture: Mixture | None = None,
     control: Control | None = None,
 ) -> SimulationJob:
-    """The job of one sampler, plain or with cross-entropy."""
+    """The job of one sampler, plain or with cross-entropy; with resources, only plain."""
     true, times, distorted = model.components.probability, None, None
     is_counted = np.arange(model.steps) < model.stratum_steps[:, None]
-    if importance is None:
+    if mixture is None:
         states = state_distribution(model.components, [true])
         strata = Strata.by_spread(model.probability, spread_of(system, model))
         if method != "sequential":
             times = step_distribution(is_counted.astype(float))
     else:
-        states, favour, stride = importance.states, importance.favour * is_counted, 1
+        states, favour, stride = mixture.states, mixture.favour * is_counted, 1
         strata = Strata(model.probability, model.probability * favour.sum(axis=1))
         if method == "sequential":
-            window_h = _NODE_WINDOW_H if len(states.share) == 1 else _PLACES_WINDOW_H
+            window_h = _NODE_WINDOW_H if model.sites == 1 else _PLACES_WINDOW_H
             stride = max(round(window_h / system.timeline.step_h), 1)
             distorted = distorted_transitions(model.rates, true, states.probability)
-        times = step_distribution(favour, stride)
-    batch_size = batch_size_of(system, model, method, times, is_plain=importance is None)
+        times = step_distribution(favour, mixture.band, stride)
+    batch_size = batch_size_of(system, model, method, times, is_plain=mixture is None)
     return SimulationJob(
         model=model,
         method=method,
         states=states,
         times=times,
         distorted=distorted,
-        is_plain=importance is None,
+        is_plain=mixture is None,
         strata=strata,
         control=control,
         can_add_risk=can_add_risk(system),
@@ -199,6 +267,41 @@ def job_of(
         unit=sample_unit(system.timeline, method),
         hours_scale=1 / system.timeline.years,
         hours_unit=unit_of("lole", system),
+    )
+
+
+def in_one_pass(job: SimulationJob) -> SimulationJob:
+    """A plain job in which nothing is random, with one sample of each stratum."""
+    strata = Strata(job.model.probability, job.model.probability, is_certain=True)
+    return replace(job, strata=strata, round_size=strata.least_samples)
+
+
+def with_excursions(system: System, job: SimulationJob, mixture: Mixture) -> SimulationJob:
+    """A plain job with resources, with excursions from each pass.
+
+    Every stratum keeps some passes, and its excursions make up for having too few or too many.
+    """
+    model = job.model
+    per_pass, batch_size = excursion_sizes(
+        system, model, job.warm_ups, len(mixture.states.posterior)
+    )
+    favour = mixture.favour * (np.arange(model.steps) < model.stratum_steps[:, None])
+    favour /= (model.probability * favour.sum(axis=1)).sum()
+    strata = Strata.by_spread(model.probability, favour.sum(axis=1))
+    round_size = strata.round_size(batch_size)
+    groups, weight = strata.allocation(round_size), np.zeros(len(favour))
+    weight[groups.stratum] = groups.weight
+    visit = per_pass * weight[:, None] * favour
+    return replace(
+        job,
+        states=mixture.states,
+        times=StepDistribution(
+            visit=visit, cumulative=visit.cumsum(axis=1), band=mixture.band, stride=1
+        ),
+        is_plain=False,
+        strata=strata,
+        batch_size=batch_size,
+        round_size=round_size,
     )
 
 

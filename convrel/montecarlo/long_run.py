@@ -10,11 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from convrel.dispatch.serving import ResourceDispatch
+from convrel.dispatch.transfer import BLOCK
 from convrel.execution.batches import Batch
 from convrel.execution.runner import Run
 from convrel.model.arrays import Bools, Floats
 from convrel.model.system import System
 from convrel.montecarlo.job import SimulationJob
+from convrel.montecarlo.samplers.excursions import Excursions
+from convrel.montecarlo.variance.importance import step_distribution
 from convrel.montecarlo.variance.strata import Strata
 
 # As shares of a store's energy: two charges this close are the same, and this fall is far emptier.
@@ -26,6 +29,8 @@ _MOST_WARM_UP_YEARS = 50
 _RARE_STREAK = 1e-3
 # The trials that must all forget. A short timeline is more a matter of luck, and cheaper.
 _ANNUAL_TRIALS, _SHORT_TRIALS = 3, 30
+# A store is taken to have had this long to charge before a shortage.
+CHARGING_H = 12
 # Trials take batch numbers that no run reaches.
 _FIRST_TRIAL = 1 << 40
 
@@ -86,6 +91,25 @@ def drain_warnings(system: System, job: SimulationJob, run: Run) -> list[str]:
         f"{spent_mwh[drained].sum():,.6g} MWh on average. Each pass gets that energy free, which "
         'can hide risk; storage_start = "cyclic" gives the long-run figures.'
     ]
+
+
+def usual_charge_mwh(job: SimulationJob, seed: int) -> Floats | None:
+    """By stratum, block and store: the charge in one plain pass; None if all fill quickly."""
+    model, dispatch = job.model, job.model.dispatch
+    assert isinstance(dispatch, ResourceDispatch)
+    stores, blocks = dispatch.stores, -(-model.steps // BLOCK)
+    if (stores.energy_mwh <= CHARGING_H * stores.charge_mw * stores.efficiency).all():
+        return None
+    nowhere = step_distribution(np.zeros((len(model.probability), model.steps)))
+    stored_mwh = np.zeros((len(model.probability), blocks, len(stores.site)))
+    for stratum in np.flatnonzero(model.probability).tolist():
+        only = np.eye(1, len(model.probability), stratum)[0]
+        own = replace(job, strata=Strata(only, only), times=nowhere, by_place=False)
+        sampler, _ = own.sampled(seed, Batch(_FIRST_TRIAL + stratum, 1, 0, 1))
+        assert isinstance(sampler, Excursions)
+        edges = sampler.last_written[-sampler.edges : -1]
+        stored_mwh[stratum] = sampler.memory[edges, : len(stores.site)]
+    return stored_mwh
 
 
 def _names(system: System, chosen: Bools) -> str:

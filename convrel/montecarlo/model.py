@@ -74,14 +74,19 @@ class Model:
         return loss_mw
 
 
-def model_of(system: System, criterion: Criterion | None = None) -> Model:
-    """The arrays of a system, with a well-being ``criterion`` if one is wanted."""
+def model_of(
+    system: System, criterion: Criterion | None = None, fixed_mw: Floats | None = None
+) -> Model:
+    """The arrays of a system, with a well-being ``criterion`` if one is wanted.
+
+    ``fixed_mw[stratum, step]`` stands for the resources of one node in a control variate.
+    """
     groups, step_h = groups_of(system), system.timeline.step_h
     components = components_of(groups)
     rates, slots = rates_of(groups, components, step_h), len(components.group)
     if system.stepwise:
         check_stepwise(groups, components, rates, step_h)
-    dispatch = dispatch_of(system, groups, components, criterion)
+    dispatch = dispatch_of(system, groups, components, criterion, fixed_mw)
     backward = rates.reversed(components.probability)
     return Model(
         groups=groups,

@@ -25,7 +25,7 @@ from convrel.report.contents import CaseStudies, study_cases
 from convrel.report.figures import figures
 from convrel.results.estimate import bracket_text
 from convrel.results.indices import INDICES
-from convrel.results.result import Indices, Result
+from convrel.results.result import Indices, Result, doubt_of
 
 _HEADLINE = ("lole", "eens", "lolf", "lold", "lole_daily_peak", "neue")
 _VERDICTS = {True: "meets", False: "does not meet", None: "cannot be judged against"}
@@ -143,6 +143,9 @@ def _side_by_side(scopes: Sequence[tuple[str, Indices]]) -> dict[str, Any]:
         for name, indices in scopes
     ]
     headers = ["", *(f"{INDICES[key].label}, {unit}" for key, unit in units.items())]
+    if any(doubts := [doubt_of(indices) for _, indices in scopes]):
+        headers.append("Doubt")
+        rows = [[*row, doubt] for row, doubt in zip(rows, doubts, strict=True)]
     return {"headers": headers, "rows": rows, "more": 0}
 
 

@@ -23,6 +23,14 @@ RESULT_FORMAT = 1
 Indices = Mapping[str, Estimate]
 
 
+def doubt_of(indices: Indices) -> str:
+    """In a word or two, why the sampled figures of a place cannot be trusted; or nothing."""
+    energy = indices.get("eens")
+    if energy is None or not energy.std_error or energy.bound:
+        return ""
+    return (energy.note or "").partition(":")[0]
+
+
 class Tables(Mapping[str, "pd.DataFrame"]):
     """Named tables. One that is given as a function is built when it is first asked for."""
 

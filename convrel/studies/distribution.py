@@ -79,7 +79,7 @@ def _chronological(system: System, options: RunOptions, well_being: str | None) 
     from convrel.engines.simulation.tables import weather_risks
     from convrel.engines.simulation.years import simulate_each_year
 
-    check_sampler(system, "sequential", cross_entropy=False)
+    check_sampler(system, "sequential")
     criterion = None
     if well_being is not None:
         WELL_BEING.check(system)

@@ -46,7 +46,8 @@ def simulate(
     ``alpha``, ``phi`` and ``ce_samples`` tune it. The run stops at the first of ``cov``, ``years``
     or ``samples``, and ``time_limit_s``; by default at a coefficient of variation of 1%. On a
     network, ``control_variate`` samples only what it adds to the exact risk of one node; by
-    default it does so where that risk can be had.
+    default it does so where that risk can be had. With storage or time-limited resources, a pilot
+    chooses between plain passes, ``cross_entropy`` and, for one node, a ``control_variate``.
     """
     check_choice("method", method, METHODS)
     if by is not None:
@@ -77,8 +78,14 @@ def simulate(
         WELL_BEING.check(system)
         if method != "sequential" or cross_entropy:
             raise InputError("well-being needs the sequential sampler without cross-entropy")
-    if control_variate is not None and not system.branches:
-        raise InputError("control_variate is for a network, and the case has no branches")
+    has_resources = system.storage or system.limited
+    if control_variate is not None and not (system.branches or has_resources):
+        raise InputError(
+            "control_variate is for a network or for storage, and the case has no branches, stores "
+            "or time-limited resources"
+        )
+    if control_variate and cross_entropy and has_resources:
+        raise InputError("with storage, use the control variate or cross-entropy, and not both")
     result = simulate_case(
         system,
         method,

@@ -12,7 +12,7 @@ from convrel import InputError
 from convrel.engines import support
 from convrel.engines.exact import assess_exact
 from convrel.engines.exact_areas import assess_areas
-from convrel.engines.support import check_sampler, exact_engine, sampler_takes
+from convrel.engines.support import check_sampler, exact_engine
 from convrel.model.errors import BeyondExactError
 from convrel.model.features import FEATURES, NO_REPAIR_TIMES
 from tests.feature_cases import AREAS, CASES, NETWORK, NODE, STORED, TIED, extended
@@ -37,8 +37,8 @@ def test_the_page_is_current():
 def test_the_page_and_these_tests_cover_the_whole_table():
     table = {column for column in vars(support).values() if isinstance(column, support.Support)}
     shown = support_page.EXACT_ENGINES | support_page.SAMPLERS | support_page.STUDIES
-    samplers = {sampler for pair in support.SAMPLERS.values() for sampler in pair}
-    assert table == set(shown.values()) == {*EXACT, *samplers, support.CONTROL_VARIATE}
+    controls = support.CONTROL_VARIATE, support.CONTROL_FOR_RESOURCES
+    assert table == set(shown.values()) == {*EXACT, *support.SAMPLERS.values(), *controls}
     for column in table:
         assert set(column.limits) <= column.features <= set(FEATURES)
 
@@ -58,15 +58,13 @@ def test_a_cell_of_an_exact_engine_or_study_is_true(column, feature):
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize(("method", "cross_entropy"), SAMPLERS)
 def test_a_cell_of_a_sampler_is_true(method, cross_entropy, feature):
-    case, sampler = CASES[feature], support.SAMPLERS[method][cross_entropy]
-    assert sampler_takes(case, method, cross_entropy=cross_entropy) == (feature in sampler.features)
+    case, sampler = CASES[feature], support.SAMPLERS[method]
     if feature in sampler.features:
-        check_sampler(case, method, cross_entropy=cross_entropy)
+        check_sampler(case, method)
         return
-    for attempt in (check_sampler, convrel.simulate):
-        with pytest.raises(InputError) as refused:
-            attempt(case, method=method, cross_entropy=cross_entropy)
-        assert str(refused.value) == sampler.refusal(case)
+    with pytest.raises(InputError) as refused:
+        convrel.simulate(case, method=method, cross_entropy=cross_entropy)
+    assert str(refused.value) == sampler.refusal(case)
 
 
 @pytest.mark.parametrize("feature", sorted(set(FEATURES) - support.CONTROL_VARIATE.features))
@@ -89,10 +87,10 @@ def test_an_unlisted_field_is_refused_by_name(attempt):
         attempt(replace(NODE, units=[extended(NODE.units[0], novelty=1)]))
 
 
-@pytest.mark.parametrize(("method", "cross_entropy"), SAMPLERS)
-def test_no_sampler_takes_an_unlisted_field(method, cross_entropy):
+@pytest.mark.parametrize("method", support.SAMPLERS)
+def test_no_sampler_takes_an_unlisted_field(method):
     with pytest.raises(InputError, match=rf"the {method} sampler.* does not support novelty"):
-        check_sampler(extended(NODE, novelty=1), method, cross_entropy=cross_entropy)
+        check_sampler(extended(NODE, novelty=1), method)
 
 
 def test_the_simplest_exact_engine_is_chosen_and_none_is_a_catch_all():
@@ -110,7 +108,7 @@ def test_the_simplest_exact_engine_is_chosen_and_none_is_a_catch_all():
 def test_stores_without_repair_times_are_not_sent_to_a_sampler_that_refuses_them():
     case = replace(CASES[NO_REPAIR_TIMES], storage=STORED.storage)
     with pytest.raises(InputError, match="storage needs chronology, but there is no repair time"):
-        check_sampler(case, "sequential", cross_entropy=False)
+        check_sampler(case, "sequential")
 
 
 def test_the_table_is_read_without_numba():

@@ -46,7 +46,8 @@ def test_no_loss_gives_an_upper_bound():
     case = system([unit(100, 1e-6, count=3)], np.full(24, 50))
     run = convrel.simulate(case, method="non-sequential", cross_entropy=False, samples=3000, seed=1)
     assert run.lolp.bound == "upper"
-    assert run.lolp.value == pytest.approx(1e-3, rel=0.01)
+    assert run.lolp.value == pytest.approx(1e-18, rel=1e-6, abs=0)
+    assert "convolution" in run.lolp.note
     assert run.lolf.value is None
     assert not run.converged
 

@@ -84,7 +84,7 @@ def test_what_differs_between_strata_is_no_sampling_error():
     case = system([unit(10, 0)], [[9, 12], [11, 16], [99, 99]], scenarios=scenarios(0.75, 0.25, 0))
     run = convrel.simulate(case, cross_entropy=False, samples=1, load_uncertainty=0.05)
     exact = convrel.assess(case, load_uncertainty=0.05)
-    assert run.samples == 2 * 2 * 7
+    assert run.samples == 2 * 7
     assert (run.eens.value, run.eens.std_error) == (pytest.approx(exact.eens.value), 0)
     assert run.eens.weather_std_error == pytest.approx(exact.eens.weather_std_error)
     assert run.by("scenario").eens[:2].tolist() == pytest.approx(exact.by("scenario").eens[:2])

@@ -126,7 +126,7 @@ def test_unlimited_branches_that_never_fail_give_the_exact_single_node_result():
 def test_a_network_whose_losses_were_not_seen_gives_a_bound():
     lines = [branch("a", "b", 50, outage=1e-12), branch("b", "c", 50)]
     run = simulate(triangle(branches=lines), cross_entropy=False, samples=500, seed=1)
-    assert run.lole.bound == "lower" and "may have been missed" in run.warnings[-1]
+    assert run.lole.bound == "lower" and "may have been missed" in " ".join(run.warnings)
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,8 @@ def test_the_work_goes_to_the_executor_and_gives_the_same_answer(study):
 
 @each_study
 def test_an_interrupted_study_is_marked_and_resumes_to_the_same_answer(study, tmp_path):
-    whole, cov = Watcher(), 0.0005 if study is STUDIES["hybrid"] else 0.005
+    quick = {STUDIES["hybrid"]: 0.0005, STUDIES["assess"]: 0.001, STUDIES["compare"]: 0.001}
+    whole, cov = Watcher(), quick.get(study, 0.005)
     expected = study(seed=5, cov=cov, progress=whole).to_dict()
     run = {"cov": cov, "checkpoint": tmp_path / "study.npz"}
     first = Watcher(lambda _: len(first.reports) > 0.8 * len(whole.reports))

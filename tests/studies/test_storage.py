@@ -131,7 +131,7 @@ def test_the_credit_of_an_endless_store_is_its_power(measure):
     assert result.indices[measure].value == pytest.approx(100, abs=0.05)
 
 
-@pytest.mark.parametrize("options", [{"method": "non-sequential"}, {"cross_entropy": True}])
+@pytest.mark.parametrize("options", [{"method": "non-sequential"}, {"phi": 0.1}])
 def test_samplers_that_would_be_biased_are_refused(options):
     with pytest.raises(InputError, match="storage"):
         simulate(convrel.read_case("rts79-battery"), **options)

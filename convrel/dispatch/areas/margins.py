@@ -1,6 +1,5 @@
 """What ties and agreements have in common: areas that serve themselves first."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -73,7 +72,7 @@ class Areas(Transfer):
         for area in range(len(self.margin_mw)):
             self.margin_mw[area] = -self.block_peak_mw[stratum, block, area] - outage_mw[area]
         self.switch_links(state)
-        return bool(outage_mw[0] < math.inf and self.serve_from_units() == 0)
+        return self.serve_from_units() == 0
 
     @inlined
     def is_step_safe(self, state: State, outage_mw: Floats, stratum: int, step: int) -> bool:

@@ -7,25 +7,35 @@ from typing import Any
 import numpy as np
 
 from convrel.execution.compiling.structs import Struct, scratch
-from convrel.model.arrays import Floats
+from convrel.model.arrays import Floats, Indexes
 from convrel.model.system import System
 
 # With more limits than this in play at once, a state goes to HiGHS.
 _MOST_ROWS = 64
+_NEAREST_PLANTS = 24
 
 
-def _records(count: int, *, whole: str = "", real: str = "") -> Any:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.zeros(count, fields)
+def _records(
+    count: int, *, index: str = "", whole: str = "", small: str = "", real: str = ""
+) -> Any:
+    """An ``index`` is unsigned, which spares a test for negative ones."""
+    kinds = {"f8": real, "i8": whole, "u4": index, "i1": small}
+    fields = [(name, kind) for kind, names in kinds.items() for name in names.split()]
+    return np.zeros(count, np.dtype(fields, align=True))
 
 
 class Network(Struct):
     """Each thread needs its own. Power is in MW.
 
     ``bus``: the caller sets ``capacity`` and ``load``, and reads ``shed`` and ``price``, the
-    curtailment that one more MW of capacity there would save. ``island`` names one bus of the
-    island, in which ``need``, ``cheap`` and ``dear`` are summed. Buses of one ``group``
-    share a shortage. ``duty`` is its output in ``carried_multiple``.
+    curtailment that one more MW of capacity there would save. Buses of one ``group`` share a
+    shortage. ``angle`` is by bus too, and apart, so that a flow stays in the processor's cache.
+
+    ``island``: the first ``islands`` of them each have a ``root`` bus, and sums over their buses.
+    There are none until the first elimination.
+
+    ``plant``: a bus with units or supply, its ``usual`` share of the output, and what its branches can
+    ``export``. ``nearest[plant]`` lists the others by reactance.
 
     ``branch``: the caller sets ``in_service`` and reads ``at_limit``. The flow must lie from
     ``low`` to ``high``, and ``dual`` is not 0 where that limit is what holds the optimum back.
@@ -33,20 +43,32 @@ class Network(Struct):
     ``column``: what each bus provides, by generating or by shedding, and after the buses the flow
     of each row's branch. ``value`` lies from ``low`` to ``high``, and costs 1 above ``knee``.
 
-    ``link`` and ``fill`` eliminate the buses one by one. ``row`` and ``tableau`` are those of the
+    ``link`` and ``fill`` eliminate the buses one by one. In ``pivot``, a bus's links run from
+    ``first`` to ``stop`` and lead on to its ``parent``. There have been ``updates`` since the
+    elimination was last done afresh.
+
+    ``row`` and ``tableau`` are those of the
     simplex method. ``solver`` is the address of the compiled solver, and ``highs`` that of the
     function that calls HiGHS. ``is_plain`` says that no branch had to be relieved. Once HiGHS
     ``has_failed`` nothing more is solved, and the caller gets an exception in place of figures.
     """
 
     bus: Any = scratch()
+    angle: Floats = scratch()
+    island: Any = scratch()
+    plant: Any = scratch()
+    nearest: Indexes
     branch: Any = scratch()
     column: Any = scratch()
     link: Any = scratch()
-    fill: Any
+    fill: Indexes
+    pivot: Any = scratch()
+    inverse_pivot: Floats = scratch()
     row: Any = scratch()
     tableau: Floats = scratch()
     has_priorities: bool
+    islands: int = 0
+    updates: int = 0
     is_singular: bool = False
     is_plain: bool = False
     has_failed: bool = False
@@ -59,48 +81,100 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
     buses = system.buses
     number = {one.name: index for index, one in enumerate(buses)}
     ends = [(number[one.from_bus], number[one.to_bus]) for one in system.branches]
-    pairs, stops, fill = _elimination(len(buses), ends)
+    pairs, fill = _elimination(len(buses), ends)
     place = {frozenset(pair): index for index, pair in enumerate(pairs)}
     rows = min(len(buses) + len(ends), most_rows)
 
     bus = _records(
-        len(buses),
-        whole="priority island group",
-        real="capacity load shed price angle inverse_pivot need cheap dear duty",
+        len(buses), index="island group", whole="priority", real="capacity load shed price"
     )
     bus["priority"] = [one.priority for one in buses]
     branch = _records(
         len(ends),
-        whole="start end link in_service factored at_limit",
+        index="start end link",
+        small="in_service factored at_limit",
         real="susceptance limit low high flow dual",
     )
     branch["start"], branch["end"] = np.reshape(ends, (-1, 2)).T
     branch["link"] = [place[frozenset(pair)] for pair in ends]
-    branch["in_service"], branch["factored"] = 1, -1
+    branch["in_service"] = 1
     branch["susceptance"] = [1 / one.x_pu for one in system.branches]
     branch["limit"] = [one.limit_mw(system.rating) for one in system.branches]
-    link = _records(len(pairs), whole="bus neighbour stop", real="weight")
+    link = _records(len(pairs), index="bus neighbour", real="weight")
     link["bus"], link["neighbour"] = np.reshape(pairs, (-1, 2)).T
-    link["stop"] = stops
+    plant = _plants(system, number, branch)
     return Network(
         bus=bus,
+        angle=np.zeros(len(buses)),
+        island=_records(len(buses), index="root", real="need cheap dear"),
+        pivot=_pivots(link, len(buses)),
+        inverse_pivot=np.zeros(len(buses)),
+        plant=plant,
+        nearest=_nearest(plant["bus"].tolist(), len(buses), branch),
         branch=branch,
         column=_records(len(buses) + rows, real="low knee high value price"),
         link=link,
-        fill=np.array([place[frozenset(pair)] for pair in fill], np.int64),
+        fill=np.array([place[frozenset(pair)] for pair in fill], np.uint32),
         row=_records(rows, whole="basic branch island", real="low high"),
         tableau=np.zeros((rows, len(buses) + rows)),
         has_priorities=len(set(bus["priority"])) > 1,
     )
 
 
+def _pivots(link: Any, buses: int) -> Any:
+    pivot = _records(buses, whole="first stop parent", real="change")
+    owners, firsts, counts = np.unique(link["bus"], return_index=True, return_counts=True)
+    pivot["first"], pivot["parent"] = len(link), -1
+    pivot["first"][owners], pivot["stop"][owners] = firsts, firsts + counts
+    # A bus's parent is the first of its neighbours to be eliminated after it.
+    by_turn = link[np.argsort(pivot["first"][link["neighbour"]], kind="stable")]
+    pivot["parent"][owners] = by_turn["neighbour"][np.unique(by_turn["bus"], return_index=True)[1]]
+    return pivot
+
+
+def _plants(system: System, number: dict[str, int], branch: Any) -> Any:
+    usual_mw = np.zeros(len(number))
+    for unit in system.units:
+        usual_mw[number[unit.bus or ""]] += unit.count * unit.capacity_mw
+    for series in system.supply:
+        usual_mw += max(series.values.mean(), 0) * system.bus_shares(series)
+    export_mw = sum(
+        np.bincount(branch[end], branch["limit"], len(number)) for end in ("start", "end")
+    )
+    plant = _records(int((usual_mw > 0).sum()), index="bus", real="usual export most start lacking")
+    plant["bus"] = buses = np.flatnonzero(usual_mw)
+    plant["usual"], plant["export"] = usual_mw[buses], np.asarray(export_mw)[buses]
+    return plant
+
+
+def _nearest(plants: list[int], buses: int, branch: Any) -> Indexes:
+    """By Dijkstra's method from each plant. Where there are too few, it stands in for the rest."""
+    reactance: list[list[tuple[float, int]]] = [[] for _ in range(buses)]
+    for start, end, susceptance in branch[["start", "end", "susceptance"]].tolist():
+        reactance[start].append((1 / abs(susceptance), end))
+        reactance[end].append((1 / abs(susceptance), start))
+    place, count = {bus: n for n, bus in enumerate(plants)}, min(_NEAREST_PLANTS, len(plants))
+    nearest = np.repeat(np.arange(len(plants), dtype=np.uint32)[:, None], count, axis=1)
+    for own, bus in zip(nearest, plants, strict=True):
+        queue, seen, found = [(0.0, bus)], set(), 0
+        while queue and found < count:
+            distance, bus = heapq.heappop(queue)
+            if bus not in seen:
+                seen.add(bus)
+                if bus in place:
+                    own[found], found = place[bus], found + 1
+                for length, other in reactance[bus]:
+                    if other not in seen:
+                        heapq.heappush(queue, (distance + length, other))
+    return nearest
+
+
 def _elimination(
     buses: int, ends: list[tuple[int, int]]
-) -> tuple[list[tuple[int, int]], list[int], list[tuple[int, int]]]:
+) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
     """Take out the bus with the fewest neighbours, join these to each other, and repeat.
 
-    Returns each bus with each of its neighbours then, where each bus's pairs stop, and the pairs
-    of neighbours that are joined.
+    Returns each bus with each of its neighbours then, and the pairs of neighbours that are joined.
     """
     neighbours: list[set[int]] = [set() for _ in range(buses)]
     for start, end in ends:
@@ -108,7 +182,6 @@ def _elimination(
         neighbours[end].add(start)
     queue = sorted((len(others), bus) for bus, others in enumerate(neighbours))
     pairs: list[tuple[int, int]] = []
-    stops: list[int] = []
     fill: list[tuple[int, int]] = []
     while queue:
         degree, bus = heapq.heappop(queue)
@@ -116,9 +189,8 @@ def _elimination(
             continue
         others, neighbours[bus] = sorted(neighbours[bus]), set()
         pairs += [(bus, other) for other in others]
-        stops += [len(pairs)] * degree
         fill += combinations(others, 2)
         for other in others:
             neighbours[other] = neighbours[other].union(others) - {bus, other}
             heapq.heappush(queue, (len(neighbours[other]), other))
-    return pairs, stops, fill
+    return pairs, fill

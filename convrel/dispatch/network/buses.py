@@ -20,7 +20,7 @@ from convrel.dispatch.components import (
 from convrel.dispatch.factors import CapacityFactors, capacity_factors_of
 from convrel.dispatch.network.arrays import Network, network_of
 from convrel.dispatch.network.curtail import curtail
-from convrel.dispatch.network.flow import carried_multiple
+from convrel.dispatch.network.flow import factorise_branch, spare_multiple, switch_angles
 from convrel.dispatch.network.solver import solver_attached
 from convrel.dispatch.offers import NOTHING_MW
 from convrel.dispatch.scopes import SYSTEM, scopes_of
@@ -32,6 +32,9 @@ from convrel.model.arrays import Bools, Floats, Indexes
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
 
+# A dispatch for less load than this would be mostly round-off.
+_LEAST_SAFE_MW = 0.01
+
 
 class SafeLoad(Struct):
     """A dispatch that serves every total load up to some MW, which spares solving most steps.
@@ -39,7 +42,10 @@ class SafeLoad(Struct):
     It applies where all loads keep their proportions, ``pattern``; otherwise ``total_mw[stratum,
     step]`` is empty. ``least_series_mw[stratum, block]``, ``most_lacking[scenario, block]`` and
     ``is_ever_away[block]`` have each block's least supply and capacity factors. ``least_mw`` is the
-    capacity that they leave each bus in the block ``known``, and ``solved_mw`` the last used.
+    capacity that they leave each bus in the block ``known``.
+
+    ``duty`` is each bus's output for each MW of load, and the branches carry that up to a load of
+    ``flow_limit_mw``. ``angles`` are those of that dispatch at a load of ``angles_mw``.
     """
 
     total_mw: Floats
@@ -51,7 +57,9 @@ class SafeLoad(Struct):
     is_steady: bool
     intact: State
     least_mw: Floats = scratch()
-    solved_mw: Floats = scratch()
+    duty: Floats = scratch()
+    angles: Floats = scratch()
+    angles_mw: float = 0.0
     known: int = -1
     flow_limit_mw: float = 0.0
 
@@ -151,11 +159,12 @@ class Buses(ByTrial):
                 branch.in_service = 1
                 saved_mw = loss[SYSTEM] - self.lost_mw()
                 branch.in_service = 0
+                factorise_branch(self.network, index)
             loss[scopes.first_outage + index] = saved_mw if saved_mw > LOSS_TOLERANCE_MW else 0.0
 
     @inlined
     def forget(self) -> None:
-        self.safe.known, self.safe.flow_limit_mw, self.safe.solved_mw[0] = -1, 0.0, math.nan
+        self.safe.known, self.safe.flow_limit_mw = -1, 0.0
 
     @inlined
     def is_block_safe(self, state: State, outage_mw: Floats, stratum: int, block: int) -> bool:
@@ -170,27 +179,57 @@ class Buses(ByTrial):
         )
 
     @routine
+    def stays_safe(
+        self, state: State, slot: int, outage_mw: Floats, stratum: int, block: int
+    ) -> bool:
+        """The dispatch in hand may do, at the cost of half a flow."""
+        safe, network = self.safe, self.network
+        index = (slot - self.first_slot) // 2
+        branch, load_mw = self.failing[index], safe.block_peak_mw[stratum, block]
+        network.branch[branch].in_service = state.units[self.first_slot + 2 * index]
+        if switch_angles(network, branch, safe.angles):
+            safe.flow_limit_mw = safe.angles_mw * spare_multiple(network, safe.angles)
+            if load_mw <= safe.flow_limit_mw:
+                return True
+        return self._serves(outage_mw, load_mw)
+
+    @routine
     def _carries(
         self, state: State, outage_mw: Floats, stratum: int, block: int, load_mw: float
     ) -> bool:
         """Whether the last dispatch, scaled, serves a total load; or else a new one does."""
-        safe, buses = self.safe, self.network.bus
+        safe = self.safe
         if outage_mw[0] == math.inf:
             return False
         if safe.known != block and not (safe.is_steady and safe.known >= 0):
             self._find_least_capacity(stratum, block)
-        holds, is_solved = load_mw <= safe.flow_limit_mw, True
-        for index, bus in enumerate(buses):
+        holds = 0 < safe.flow_limit_mw >= load_mw
+        for index, duty in enumerate(safe.duty):
+            holds &= load_mw * duty <= safe.least_mw[index] - outage_mw[index] + NOTHING_MW
+        if holds:
+            return True
+        # While there is a dispatch in hand, the network has followed every switch.
+        if not safe.flow_limit_mw:
+            self._switch_links(state)
+        return self._serves(outage_mw, load_mw)
+
+    @routine
+    def _serves(self, outage_mw: Floats, load_mw: float) -> bool:
+        """Whether any dispatch serves a total load, in which case it is kept."""
+        safe, network, capacity_mw = self.safe, self.network, 0.0
+        load_mw = max(load_mw, _LEAST_SAFE_MW)
+        for index, bus in enumerate(network.bus):
+            bus.load = load_mw * safe.pattern[index]
             bus.capacity = _or_nothing(safe.least_mw[index] - outage_mw[index])
-            holds &= load_mw * bus.duty <= bus.capacity
-            is_solved &= bus.capacity == safe.solved_mw[index]
-        if holds or is_solved:
-            return holds
-        for index, bus in enumerate(buses):
-            bus.load, safe.solved_mw[index] = safe.pattern[index], bus.capacity
-        self._switch_links(state)
-        carried_mw, safe.flow_limit_mw = carried_multiple(self.network)
-        return load_mw <= min(carried_mw, safe.flow_limit_mw)
+            capacity_mw += bus.capacity
+        if load_mw > capacity_mw or self.lost_mw() > 0:
+            return False
+        for index in range(len(safe.duty)):
+            safe.duty[index] = network.column[index].value / load_mw
+            safe.angles[index] = network.angle[index]
+        safe.angles_mw = load_mw
+        safe.flow_limit_mw = load_mw * max(spare_multiple(network, safe.angles), 1.0)
+        return True
 
     @inlined
     def _find_least_capacity(self, stratum: int, block: int) -> None:
@@ -270,5 +309,6 @@ def _safe_load(
         is_steady=bool(is_load.all() and not len(factors.slots)),
         intact=intact,
         least_mw=np.zeros(shares.shape[1]),
-        solved_mw=np.zeros(shares.shape[1]),
+        angles=np.zeros(shares.shape[1]),
+        duty=np.zeros(shares.shape[1]),
     )

@@ -33,7 +33,7 @@ def solve(network: Network, by_bus: bool) -> float:
         bus.shed = 0.0
     for branch in network.branch:
         branch.low, branch.high, branch.at_limit = -branch.limit, branch.limit, 0
-    total_mw = _minimise(network)
+    total_mw = _minimise(network, True)
     if total_mw <= LOSS_TOLERANCE_MW:
         return 0.0
     for index in range(len(buses)):
@@ -47,9 +47,9 @@ def solve(network: Network, by_bus: bool) -> float:
 
 
 @routine
-def _minimise(network: Network) -> float:
+def _minimise(network: Network, is_nearby: bool) -> float:
     """The least sum of what the buses provide above their knees."""
-    if not network.has_failed and (network.is_singular or not redispatch(network)):
+    if not network.has_failed and (network.is_singular or not redispatch(network, is_nearby)):
         network.is_plain = False
         network.has_failed = call_at(network.highs, ()) != 1
     if network.has_failed:
@@ -87,7 +87,7 @@ def _share_out(network: Network) -> None:
             for index in range(len(network.bus)):
                 if _is_open(network, index, priority):
                     network.column[index].knee = network.column[index].low
-            _minimise(network)
+            _minimise(network, False)
             _keep_to_optimum(network)
         _even_out(network, priority)
         priority = _next_priority(network, priority)
@@ -168,7 +168,7 @@ def _split(network: Network, group: int) -> bool:
         if buses[index].group == group:
             share = buses[index].capacity + shed_mw / load_mw * buses[index].load
             columns[index].knee = min(max(share, columns[index].low), columns[index].high)
-    if _minimise(network) <= _ROUND_OFF_MW:
+    if _minimise(network, False) <= _ROUND_OFF_MW:
         return False
     for index in range(len(buses)):
         higher += buses[index].group == group and columns[index].price > 0.5

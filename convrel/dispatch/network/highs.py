@@ -84,5 +84,6 @@ class Programme:
         flows = slice(3 * buses, 3 * buses + len(branch))
         column["value"][:buses] = bus["load"] + values[:buses] + values[buses : 2 * buses]
         column["price"][:buses] = solution.row_dual[:buses]
+        self._network.angle[:] = values[2 * buses : 3 * buses]
         branch["flow"] = values[flows]
         branch["dual"] = branch["in_service"] * np.array(solution.col_dual[flows])

@@ -1,4 +1,4 @@
-"""The shortcut past HiGHS: a flow in proportion, and then relief of one overload at a time.
+"""The shortcut past HiGHS: a first dispatch, and then relief of one overload at a time.
 
 The relief is the dual simplex method with bound flipping, on a tableau that holds only the
 branches found overloaded so far. Its answer is checked for optimality before it is used.
@@ -10,6 +10,7 @@ import numpy as np
 
 from convrel.dispatch.network.arrays import Network
 from convrel.dispatch.network.flow import solve_angles, solve_flows
+from convrel.dispatch.network.nearby import dispatch_nearby, learn_from_relief
 from convrel.execution.compiling.decorators import inlined, routine
 
 _SLACK_MW, _NO_ROOM_MW, _ROUND_OFF_MW = 1e-8, 1e-10, 1e-7
@@ -18,9 +19,16 @@ _MOST_PIVOTS = 400
 
 
 @routine
-def redispatch(network: Network) -> bool:
-    """Solve the problem that the columns and the branch limits pose; False if it is left open."""
-    _dispatch_in_proportion(network)
+def redispatch(network: Network, is_nearby: bool) -> bool:
+    """Solve the problem that the columns and the branch limits pose; False if it is left open.
+
+    It starts from the nearby dispatch, which needs the ranges to be those of the state itself.
+    Otherwise it starts in proportion.
+    """
+    if is_nearby:
+        dispatch_nearby(network)
+    else:
+        _dispatch_in_proportion(network)
     buses, rows = len(network.bus), int(np.int64(0))  # a literal 0 would compile all twice
     for _ in range(_MOST_PIVOTS):
         row = _worst_row(network, rows)
@@ -29,11 +37,13 @@ def redispatch(network: Network) -> bool:
                 return False
             continue
         for index in range(buses):
-            network.bus[index].angle = network.column[index].value - network.bus[index].load
+            network.angle[index] = network.column[index].value - network.bus[index].load
         imbalance_mw = solve_flows(network)
         overloaded = _worst_branch(network)
         if overloaded < 0:
             network.is_plain = rows == 0
+            if is_nearby and rows:
+                learn_from_relief(network)
             return imbalance_mw <= _ROUND_OFF_MW and (rows == 0 or _is_optimal(network, rows))
         rows = _add_rows(network, rows, overloaded)
         if rows < 0:
@@ -45,15 +55,15 @@ def redispatch(network: Network) -> bool:
 def _dispatch_in_proportion(network: Network) -> None:
     """In each island, use the same fraction of every free range, and then of every costly one."""
     buses, columns = network.bus, network.column
-    for bus in buses:
-        bus.need = bus.cheap = bus.dear = 0.0
+    for island in network.island[: network.islands]:
+        island.need = island.cheap = island.dear = 0.0
     for index in range(len(buses)):
-        column, island = columns[index], buses[buses[index].island]
+        column, island = columns[index], network.island[buses[index].island]
         island.need += buses[index].load - column.low
         island.cheap += column.knee - column.low
         island.dear += column.high - column.knee
     for index in range(len(buses)):
-        column, island = columns[index], buses[buses[index].island]
+        column, island = columns[index], network.island[buses[index].island]
         if island.need > island.cheap and island.dear > 0:
             fraction = min((island.need - island.cheap) / island.dear, 1.0)
             column.value, column.price = column.knee + fraction * (column.high - column.knee), 1.0
@@ -102,13 +112,13 @@ def _add_rows(network: Network, rows: int, overloaded: int) -> int:
         _add_balance(network, rows)
         rows += 1
     _open_row(network, rows, island, overloaded)
-    for bus in buses:
-        bus.angle = 0.0
-    buses[branch.start].angle, buses[branch.end].angle = -branch.susceptance, branch.susceptance
+    for index in range(len(buses)):
+        network.angle[index] = 0.0
+    network.angle[branch.start], network.angle[branch.end] = -branch.susceptance, branch.susceptance
     solve_angles(network)
     tableau, row, own = network.tableau, network.row[rows], network.column[len(buses) + rows]
     for index in range(len(buses)):
-        tableau[rows, index] = buses[index].angle
+        tableau[rows, index] = network.angle[index]
     row.basic, row.low, row.high = len(buses) + rows, branch.low, branch.high
     own.low, own.knee, own.high, own.value = branch.low, branch.high, branch.high, branch.flow
     tableau[rows, row.basic] = 1.0

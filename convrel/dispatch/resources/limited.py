@@ -47,6 +47,28 @@ class Limited(Struct):
         for index in range(len(self.site)):
             self.runs_until_h[index] = -1.0
 
+    def memory_size(self) -> int:
+        """How many numbers ``remember`` writes."""
+        return 2 + 3 * len(self.site)
+
+    @inlined
+    def remember(self, memory: Floats) -> None:
+        """Write down all that later steps depend on."""
+        memory[0], memory[1] = self.today, self.this_year
+        for index in range(len(self.site)):
+            own = memory[2 + 3 * index :]
+            own[0], own[1] = self.hours_left[index], self.calls_left[index]
+            own[2] = self.runs_until_h[index]
+
+    @inlined
+    def recall(self, memory: Floats) -> None:
+        """Read that back."""
+        self.today, self.this_year = int(memory[0]), int(memory[1])
+        for index in range(len(self.site)):
+            own = memory[2 + 3 * index :]
+            self.hours_left[index], self.calls_left[index] = own[0], own[1]
+            self.runs_until_h[index] = own[2]
+
     @inlined
     def prepare(self, step: int) -> None:
         """Restore the hours on a new day, and the calls in a new year."""

@@ -62,6 +62,28 @@ class Stores(Struct):
             self.stored_mwh[store], self.order[store] = initial_mwh, store
         self.are_full = len(self.order) == 0
 
+    def memory_size(self) -> int:
+        """How many numbers ``remember`` writes."""
+        return 2 * len(self.order) + 1
+
+    @inlined
+    def remember(self, memory: Floats) -> int:
+        """Write down all that later steps depend on, and return how many numbers that is."""
+        count = len(self.order)
+        for store in range(count):
+            memory[store], memory[count + store] = self.stored_mwh[store], self.order[store]
+        memory[2 * count] = self.are_full
+        return 2 * count + 1
+
+    @inlined
+    def recall(self, memory: Floats) -> int:
+        """Read that back."""
+        count = len(self.order)
+        for store in range(count):
+            self.stored_mwh[store], self.order[store] = memory[store], int(memory[count + store])
+        self.are_full = memory[2 * count] != 0
+        return 2 * count + 1
+
     @inlined
     def prepare(self, state: State, stratum: int, step: int) -> None:
         """Set the inflows of a step, and which stores are in service."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from convrel.engines.credit.search import Search
 from convrel.engines.credit.valuation import NO_RISK, Credit, OutOfTimeError, Valuation
-from convrel.engines.support import check_sampler, sampler_takes
+from convrel.engines.guide.causes import Guide
+from convrel.engines.support import QUASI_SEQUENTIAL, check_sampler
 from convrel.execution.runner import (
     MIN_EVENTS,
     REASONS,
@@ -27,7 +28,7 @@ from convrel.montecarlo.long_run import drain_warnings, warmed_up
 from convrel.montecarlo.model import can_lose, model_of
 from convrel.montecarlo.recording.columns import ENERGY, HOURS
 from convrel.montecarlo.samplers.methods import samples_in
-from convrel.montecarlo.variance.importance import Tuning
+from convrel.montecarlo.variance.importance import Tuning, mixture_of
 from convrel.montecarlo.variance.search import find_importance
 from convrel.montecarlo.variance.strata import Groups
 from convrel.results.estimate import Z_95, Estimate
@@ -197,16 +198,17 @@ class _Searches:
 
 
 def _job(valuation: Valuation, base: System, seed: int) -> tuple[SimulationJob, list[str]]:
-    """Resources with a history need the plain sequential sampler; the rest gain from weights."""
-    system, importance = valuation.system, None
-    has_history = not sampler_takes(system, "quasi-sequential", cross_entropy=True)
+    """Resources with a history are given plain passes; the rest gain from weights."""
+    system, mixture = valuation.system, None
+    has_history = not QUASI_SEQUENTIAL.takes(system)
     method = "sequential" if has_history else "quasi-sequential"
-    check_sampler(system, method, cross_entropy=not has_history)
+    check_sampler(system, method)
     if not can_lose(base, model_of(base)):
         raise InputError(NO_RISK)
     if valuation.measure == "elcc":  # aim near the load at which the search will end
         system = valuation.grown(system, valuation.size_mw / 2)
     model = model_of(system)
     if not has_history:
-        importance = find_importance(system, model, Tuning(), seed)
-    return warmed_up(system, job_of(system, model, method, importance), seed)
+        found = find_importance(system, model, Guide(system, model).parts(), Tuning(), seed)
+        mixture = mixture_of(model, found.parts)
+    return warmed_up(system, job_of(system, model, method, mixture), seed)

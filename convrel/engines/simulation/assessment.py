@@ -2,34 +2,39 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 from convrel.dispatch.one_node import OneNode
 from convrel.dispatch.scopes import SYSTEM
+from convrel.engines.guide.causes import Guide
 from convrel.engines.simulation import network
+from convrel.engines.simulation.bounds import ROUGH_TUNING
+from convrel.engines.simulation.choice import setup_with_resources
 from convrel.engines.simulation.indices import Outcome
+from convrel.engines.simulation.setup import Request, Setup, certain_setup, setup_without_resources
 from convrel.engines.simulation.tables import tables_of, weather_risks
-from convrel.engines.support import check_sampler, sampler_takes
-from convrel.execution.runner import RunOptions, compile_notice, run
+from convrel.engines.simulation.trust import with_doubts
+from convrel.engines.support import check_sampler
+from convrel.execution.moments import merge
+from convrel.execution.runner import CUT_SHORT, DEFAULT_COV, Run, RunOptions, compile_notice, run
 from convrel.model.errors import InputError
+from convrel.model.features import is_random
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
-from convrel.montecarlo.job import job_of
-from convrel.montecarlo.long_run import drain_warnings, warmed_up
+from convrel.montecarlo.job import SimulationJob
+from convrel.montecarlo.long_run import drain_warnings
 from convrel.montecarlo.model import can_lose, model_of
 from convrel.montecarlo.recording.columns import HOURS
-from convrel.montecarlo.variance.importance import Importance, Tuning
-from convrel.montecarlo.variance.search import find_importance
+from convrel.montecarlo.variance.fitted_control import FittedControl
+from convrel.montecarlo.variance.importance import Tuning
 from convrel.results.estimate import Estimate
+from convrel.results.result import Indices
 from convrel.results.simulation import Simulation
 from convrel.results.weather import with_weather_errors
 
-# Below these LOLPs cross-entropy is used by default. Where plain passes are fast they are kept for
-# longer, since they also count days with loss.
-_RARE, _RARE_FOR_FAST_PASSES = 1e-2, 1e-4
-# Effective sample sizes below which the errors of the system, and of an area, are rough.
-_FEW_FOR_THE_SYSTEM, _FEW_FOR_AN_AREA = 100, 30
+_BOUND_STATES = 50_000
 _PHI_NOTE = "phi leaves out the steps of low load, so this is biased low"
 
 
@@ -48,64 +53,100 @@ def simulate_case(
 
     Unless ``by_place``, only the system's hours and energy are found, which is quicker.
     """
-    check_sampler(system, method, cross_entropy=bool(cross_entropy))
-    if well_being is not None or not sampler_takes(system, method, cross_entropy=True):
-        cross_entropy = False
+    check_sampler(system, method)
     model = model_of(system, None if well_being is None else Criterion.parse(well_being))
-    is_node = isinstance(model.dispatch.transfer, OneNode)
-    if not is_node and (unused := sorted({"rho", "phi"} & set(tuning))):
-        raise InputError(f"cross-entropy for areas and networks has no {' or '.join(unused)}")
-    settings, warnings = Tuning(**tuning), []
-    one_node, notes = network.one_node_of(system, control_variate, options.cov)
-    control = None if one_node is None else network.control_from(system, one_node)
+    unused = [] if isinstance(model.dispatch.transfer, OneNode) else ["phi", "rho"]
+    if refused := [name for name in unused if name in tuning]:
+        raise InputError(f"cross-entropy for areas and networks has no {' or '.join(refused)}")
+    if model.dispatch.has_history and tuning.get("phi"):
+        raise InputError("phi is not for a case with storage or time-limited resources")
+    settings, guide = Tuning(**tuning), Guide(system, model)
     with compile_notice(options.progress):
-        may_lose, importance = can_lose(system, model), None
-        if may_lose and (cross_entropy is None or cross_entropy):
-            importance = find_importance(
-                system, model, settings, options.root_seed, controlled=control is not None
-            )
-            if is_node and not importance.lolp:
-                importance = None
-                warnings.append(
-                    "Cross-entropy found no loss of load to aim at, so the run is without it."
-                )
-            elif not cross_entropy and not _is_rare(system, method, importance):
-                importance = None
-        job = replace(job_of(system, model, method, importance, control), by_place=by_place)
-        job, unsettled = warmed_up(system, job, options.root_seed)
+        may_lose = can_lose(system, model)
+        if well_being is not None or not may_lose:
+            cross_entropy = False
+        request = Request(system, method, options, cross_entropy, control_variate, settings)
+        if method == "sequential" and not is_random(system):
+            setup = certain_setup(request, model)
+            options = replace(options, samples=setup.job.round_size, cov=options.cov or DEFAULT_COV)
+        elif model.dispatch.has_history:
+            setup = setup_with_resources(request, model, guide)
+        else:
+            setup = setup_without_resources(request, model, guide)
+    job = replace(setup.job, by_place=by_place)
     if not may_lose and options.samples is None:
         options = replace(options, samples=job.round_size, cov=None)
-    outcome = Outcome(system, job, run(job, options), may_lose)
+    finished = run(job, options, setup.pilot)
+    outcome = _outcome(system, job, finished, may_lose)
+    if job.is_plain and finished.stopped_by not in CUT_SHORT:
+        outcome = replace(outcome, weighted_run=partial(_without_resources, system, options))
+    used = {name: value for name, value in vars(settings).items() if name not in unused}
+    result = _result(outcome, setup, finished.details, used)
+    if well_being is not None:
+        result = replace(result, details={**result.details, "well_being": well_being})
+    if system.branches:
+        result = network.with_causes(outcome, result)
+    if settings.phi and setup.importance:
+        return with_doubts(outcome, _biased(result), None)
+    return with_doubts(outcome, result, guide if finished.converged and by_place else None)
 
-    indices, areas, buses = outcome.indices()
+
+def _without_resources(system: System, options: RunOptions) -> Indices:
+    """A rough run with cross-entropy, to bound the risk where plain samples saw none."""
+    rough = replace(options.labelled("Bound"), cov=0.1, samples=_BOUND_STATES, checkpoint=None)
+    result = simulate_case(
+        replace(system, storage=(), limited=()),
+        "non-sequential",
+        rough,
+        cross_entropy=True,
+        control_variate=False if system.branches else None,
+        tuning=ROUGH_TUNING,
+        by_place=False,
+    )
+    return result.indices if result.details["stopped_by"] == "cov" else {}
+
+
+def _outcome(system: System, job: SimulationJob, finished: Run, may_lose: bool) -> Outcome:
+    tally = finished.tally
+    if job.is_certain:
+        # A second pass would be the same, and with it each error is seen to be 0.
+        finished = replace(finished, tally=merge(tally, tally), samples=2 * finished.samples)
+    if isinstance(job.control, FittedControl):
+        tally = job.control.applied_to_all(tally, job.model.recording.scopes)
+        job, finished = replace(job, control=None), replace(finished, tally=tally)
+    return Outcome(system, job, finished, may_lose)
+
+
+def _result(
+    outcome: Outcome, setup: Setup, details: Mapping[str, Any], tuning: Mapping[str, Any]
+) -> Simulation:
+    system, importance, notes = (
+        outcome.system,
+        setup.importance,
+        [*run_notes(outcome), *setup.notes],
+    )
     effective_size = outcome.run.tally["indices"][SYSTEM].effective_size(HOURS)
-    details = outcome.run.details | {
+    details = {
+        **details,
         "cross_entropy": importance is not None,
         "effective_sample_size": effective_size,
         "stepwise": system.stepwise,
     }
-    if well_being is not None:
-        details["well_being"] = well_being
+    if system.branches or setup.job.model.dispatch.has_history:
+        details["control_variate"] = setup.job.control is not None
     if importance is not None:
-        unused = [] if is_node else ["rho", "phi"]
-        details |= {name: value for name, value in vars(settings).items() if name not in unused}
-        details["ce_levels"] = importance.levels
+        details |= {**tuning, "ce_levels": importance.levels}
         notes.append(
-            f"Cross-entropy took {importance.levels} levels; "
+            f"Cross-entropy took {importance.levels} level(s); "
             f"the effective sample size is {effective_size:,.0f}."
         )
-        if effective_size < _FEW_FOR_THE_SYSTEM:
-            warnings.append("A few samples carry most of the weight, so errors may be too small.")
-        if settings.phi:
-            indices = _biased(indices)
-            areas = {area: _biased(own) for area, own in areas.items()}
-            warnings.append("With phi the figures are biased low, by more than their errors show.")
-    risks = weather_risks(outcome, one_node)
+    indices, areas, buses = outcome.indices()
+    risks = weather_risks(outcome, setup.one_node)
     tables = tables_of(outcome, *risks)
     printed = ("ties",) if system.areas or system.buses else ("cost_by_class", "distortion")
     result = Simulation(
         case=system.name,
-        method=method,
+        method=outcome.job.method,
         exact=False,
         indices=indices,
         areas=areas,
@@ -113,24 +154,29 @@ def simulate_case(
         details=details,
         tables=tables,
         shown=tuple(name for name in printed if name in tables),
-        notes=(*run_notes(outcome), *notes),
-        warnings=(*run_warnings(outcome), *unsettled, *warnings),
+        notes=tuple(notes),
+        warnings=(*run_warnings(outcome), *setup.warnings),
     )
-    if system.branches:
-        result = network.with_causes(outcome, result)
     return with_weather_errors(system, result, *risks)
 
 
 def run_notes(outcome: Outcome) -> list[str]:
     """How a run ended, and how its samples were laid out."""
     job, notes = outcome.job, [outcome.run.note]
-    if job.least_samples > 1:
+    if job.is_certain:
+        notes = ["Nothing in the case is random, so one pass of each scenario gives the answer."]
+    elif job.least_samples > 1:
         strata = "combinations of scenario and load level"
         if len(outcome.system.scenarios) == 1 or not outcome.system.load_uncertainty:
             strata = "load levels" if outcome.system.load_uncertainty else "scenarios"
         notes.append(
             f"Each of the {job.least_samples // 2} {strata} had its share of the samples, and at "
             "least two, so the sampling error takes them as given."
+        )
+    if job.is_chronological and not job.is_plain:
+        notes.append(
+            f"Each sample is a plain pass and about {job.draws_per_sample:,.0f} weighted "
+            "excursions from it, to days of high risk."
         )
     if job.warm_ups:
         notes.append(
@@ -143,26 +189,22 @@ def run_notes(outcome: Outcome) -> list[str]:
 def run_warnings(outcome: Outcome) -> list[str]:
     """What a reader must know before trusting the figures of any simulation."""
     system, run = outcome.system, outcome.run
-    warnings = [*system.warnings, *run.warnings, *drain_warnings(system, outcome.job, run)]
-    rough = [
-        area
-        for area, scope in outcome.area_scopes.items()
-        if 0 < run.tally["indices"][scope].effective_size(HOURS) < _FEW_FOR_AN_AREA
-    ]
-    if rough:
-        warnings.append(f"Few losses were seen in {', '.join(rough)}, so errors there are rough.")
-    return warnings
+    return [*system.warnings, *run.warnings, *drain_warnings(system, outcome.job, run)]
 
 
-def _is_rare(system: System, method: str, importance: Importance) -> bool:
-    has_fast_passes = method == "sequential" and not system.branches
-    return importance.lolp < (_RARE_FOR_FAST_PASSES if has_fast_passes else _RARE)
+def _biased(result: Simulation) -> Simulation:
+    def lower(indices: Indices) -> dict[str, Estimate]:
+        return {
+            key: estimate
+            if estimate.value is None or key == "lold"
+            else replace(estimate, bound="lower", note=_PHI_NOTE)
+            for key, estimate in indices.items()
+        }
 
-
-def _biased(indices: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    return {
-        key: estimate
-        if estimate.value is None or key == "lold"
-        else replace(estimate, bound="lower", note=_PHI_NOTE)
-        for key, estimate in indices.items()
-    }
+    warning = "With phi the figures are biased low, by more than their errors show."
+    return replace(
+        result,
+        indices=lower(result.indices),
+        areas={area: lower(own) for area, own in result.areas.items()},
+        warnings=(*result.warnings, warning),
+    )

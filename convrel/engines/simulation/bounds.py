@@ -11,14 +11,13 @@ from convrel.model.units import Unit
 from convrel.results.assessment import Assessment
 from convrel.results.result import Tables
 
+# A bound is rough, so a short search for the distortion serves it.
+ROUGH_TUNING = {"ce_samples": 3000}
 
-def with_bounds(
-    system: System, result: Assessment, assess: Callable[[System], Assessment]
-) -> Assessment:
-    """A result with the risk without the resources, and with them never running out."""
-    import pandas as pd
 
-    endless = [
+def as_endless_units(system: System) -> list[Unit]:
+    """The stores and time-limited resources, as units that never run out."""
+    return [
         Unit(
             name=f"{table}: {one.name}",
             capacity_mw=one.power_mw,
@@ -29,6 +28,15 @@ def with_bounds(
         for table in ("storage", "limited")
         for one in getattr(system, table)
     ]
+
+
+def with_bounds(
+    system: System, result: Assessment, assess: Callable[[System], Assessment]
+) -> Assessment:
+    """A result with the risk without the resources, and with them never running out."""
+    import pandas as pd
+
+    endless = as_endless_units(system)
     rows: list[dict[str, Any]] = []
     for name, units in (("without", system.units), ("unlimited", (*system.units, *endless))):
         bound = assess(replace(system, units=units, storage=(), limited=()))

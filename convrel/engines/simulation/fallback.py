@@ -4,16 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from convrel.engines.convolution import assess_by_convolution
-from convrel.engines.simulation.bounds import with_bounds
+from convrel.engines.simulation.bounds import ROUGH_TUNING, with_bounds
 from convrel.engines.support import NON_SEQUENTIAL, SEQUENTIAL
 from convrel.execution.errors import ExecutionError
 from convrel.execution.runner import REASONS, RunOptions
 from convrel.model.errors import BeyondExactError, InputError
+from convrel.model.features import is_random
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
 
-# A bound is rough, so a short search for the distortion serves it.
-_BOUND_COV, _BOUND_TUNING = 0.03, {"ce_samples": 3000}
+_BOUND_COV = 0.03
 
 
 def assess_by_simulation(
@@ -29,7 +29,7 @@ def assess_by_simulation(
     A case with stores or time-limited resources also gets the table ``bounds``, if it is wanted.
     """
     has_history, method = not NON_SEQUENTIAL.takes(system), "sequential"
-    if not has_history and (system.branches or not SEQUENTIAL.takes(system)):
+    if not has_history and is_random(system) and (system.branches or not SEQUENTIAL.takes(system)):
         method = "non-sequential"
     try:
         result: Assessment = _simulate(system, method, options, well_being=well_being)
@@ -76,7 +76,7 @@ def _with_bounds(system: System, result: Assessment, options: RunOptions) -> Ass
             return assess_by_convolution(changed)
         except BeyondExactError:
             sampled = _simulate(
-                changed, "non-sequential", rough, by_place=False, tuning=_BOUND_TUNING
+                changed, "non-sequential", rough, by_place=False, tuning=ROUGH_TUNING
             )
         check(sampled.details["stopped_by"])
         return sampled

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from convrel.dispatch.scopes import SYSTEM, Scopes
-from convrel.execution.moments import Moments, no_loss_bound
+from convrel.engines.simulation.no_loss import NoLossBounds, WeightedRun, signed_series
+from convrel.execution.moments import Moments
 from convrel.execution.runner import Run
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.arrays import Floats
@@ -27,6 +28,7 @@ class Outcome:
     job: SimulationJob
     run: Run
     may_lose: bool = True
+    weighted_run: WeightedRun = dict
 
     @property
     def scopes(self) -> Scopes:
@@ -45,7 +47,7 @@ class Outcome:
         reasons = {"lole_daily_peak": "it is a sum of exact probabilities, which simulation lacks"}
         if job.model.dispatch.has_history:
             reasons["lole_daily_peak"] = "it takes no account of history"
-        if job.times is not None:
+        if not job.is_chronological:
             reasons["lol_days"] = "it needs the sequential sampler without cross-entropy"
         if system.timeline.step_h > 24:
             reasons["lol_days"] = "the steps are longer than a day"
@@ -56,6 +58,10 @@ class Outcome:
         if no_rates := missing_rates_reason(system):
             reasons["lolf"] = no_rates
         return {key: unavailable(reason) for key, reason in reasons.items()}
+
+    def moments(self, scope: int) -> Moments:
+        """Those of a scope, with any control variate."""
+        return self.job.moments(self.run.tally, scope)
 
     def indices(self) -> tuple[Indices, dict[str, Indices], dict[str, Indices]]:
         """Those of the system, of each area and of each bus."""
@@ -75,10 +81,10 @@ class Outcome:
         )
 
     def _measured(self, scope: int, most_mwh: float) -> dict[str, Estimate]:
-        moments, per_year = self.job.moments(self.run.tally, scope), 1 / self.system.timeline.years
+        moments, per_year = self.moments(scope), 1 / self.system.timeline.years
         measured = {key: moments.estimate(column, per_year) for column, key in enumerate(COLUMNS)}
         if not moments.total[HOURS]:
-            measured = self._without_loss(most_mwh)
+            measured = self._without_loss(scope, most_mwh)
         measured |= self.out_of_reach
         if measured["lolf"].value:
             measured["lold"] = moments.ratio(HOURS, EVENTS)
@@ -91,20 +97,19 @@ class Outcome:
                 measured[f"{state}_duration"] = stays.ratio(HOURS, EVENTS)
         return {key: _tidied(estimate) for key, estimate in measured.items()}
 
-    def _without_loss(self, most_mwh: float) -> dict[str, Estimate]:
+    def _without_loss(self, scope: int, most_mwh: float) -> dict[str, Estimate]:
         """What can be said where no loss was seen, given the most that could be lost in a year."""
+        if self.job.is_certain:
+            return dict.fromkeys(COLUMNS, Estimate(value=0.0, note="no load is lost"))
         if not (self.may_lose and most_mwh):
             return dict.fromkeys(COLUMNS, Estimate(value=0.0, note="no state loses load"))
         found = dict.fromkeys(COLUMNS, unavailable("no loss was seen; run for longer"))
-        if self.job.is_plain:
-            timeline, samples = self.system.timeline, self.run.tally["plain_samples"].values[0]
-            hours, days = timeline.hours, len(timeline.edges("day")) - 1.0
-            most = {"lole": hours / timeline.years, "lol_days": days / timeline.years}
-            most["eens"] = most_mwh
-            if METHODS[self.job.method].samples_states:
-                most["eens"] = _most_at_a_step_mw(self.system) * most["lole"]
-            found |= {key: no_loss_bound(round(samples), size) for key, size in most.items()}
-        return found
+        is_watched = scope == SYSTEM or self.job.by_place
+        return found | self._bounds.of(scope, most_mwh) if is_watched else found
+
+    @cached_property
+    def _bounds(self) -> NoLossBounds:
+        return NoLossBounds(self.system, self.job, self.run, self.weighted_run)
 
 
 def _tidied(estimate: Estimate) -> Estimate:
@@ -115,25 +120,12 @@ def _tidied(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _signed_series(system: System) -> list[tuple[str, float]]:
-    """The tables of series, each with the factor that makes it draw the most."""
-    return [("load", system.load_levels[0].max()), ("demand", 1.0), ("supply", -1.0)]
-
-
-def _most_at_a_step_mw(system: System) -> float:
-    return sum(
-        max(float((factor * series.values).max()), 0.0)
-        for table, factor in _signed_series(system)
-        for series in getattr(system, table)
-    )
-
-
 def _energies_mwh(system: System) -> tuple[Floats, Floats]:
     """For the system, each area and each bus: the energy demanded in a year, and the most that
     could be lost in one."""
     timeline = system.timeline
     demanded_mwh, most_mwh = np.zeros((2, 1 + len(system.areas) + len(system.buses)))
-    for table, factor in _signed_series(system):
+    for table, factor in signed_series(system):
         for series in getattr(system, table):
             in_area = [area == system.area_of(series) for area in system.areas]
             shares = np.concatenate(([1.0], in_area, system.bus_shares(series)))

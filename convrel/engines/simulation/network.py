@@ -7,18 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from convrel.engines.exact import assess_exact
 from convrel.engines.simulation.indices import Outcome
-from convrel.engines.support import CONTROL_VARIATE
-from convrel.exact.one_node.brackets import WIDEST
 from convrel.execution.moments import Moments
-from convrel.model.adjust import single_node
-from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.montecarlo.recording.columns import COLUMNS, ENERGY, EVENTS, HOURS, WITH_ERRORS
-from convrel.montecarlo.variance.control import Control
-from convrel.results.assessment import Assessment
-from convrel.results.estimate import Z_95, Estimate
 from convrel.results.indices import unit_of
 from convrel.results.simulation import Simulation
 
@@ -26,51 +18,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _KEYS = COLUMNS[:WITH_ERRORS]
-_CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
-_BRACKETED = "Those of one node are known within a bracket, which the errors take in."
 _UNSEEN = "the network was not seen to add to it, so this is the figure of one node"
 _BY_COLUMN = (("lole", "lolp"), ("eens", "epns", "neue"), ("lolf",))
 _FEW_LOSSES = 30
 # A branch with less than this share of the first one's risk has a figure that is mostly noise.
 _NEGLIGIBLE = 1e-5
-
-
-def one_node_of(
-    system: System, wanted: bool | None, cov: float | None
-) -> tuple[Assessment | None, list[str]]:
-    """A network's exact result as one node, if it is to serve as a control, and a note on it.
-
-    Where it has a bracket, that is no wider than the run's ``cov``.
-    """
-    if not system.branches or wanted not in (None, True):
-        return None, []
-    try:
-        CONTROL_VARIATE.check(system)
-        node = assess_exact(single_node(system), width=min(cov or WIDEST, WIDEST))
-        if any(
-            _half_width(node.indices[key]) > WIDEST * (node.indices[key].value or 0)
-            for key in _KEYS
-        ):
-            raise InputError("as one node it is known only roughly")
-    except InputError as error:
-        reason = str(error.__cause__ or error)
-        if wanted:
-            raise InputError(f"the control variate does not apply, because {reason}") from error
-        return None, [f"All of the risk is sampled, because {reason}."]
-    return node, [_CONTROLLED if node.exact else f"{_CONTROLLED} {_BRACKETED}"]
-
-
-def _half_width(estimate: Estimate) -> float:
-    """The most that a value can be off."""
-    return max((abs(end - (estimate.value or 0)) for end in estimate.bracket or ()), default=0.0)
-
-
-def control_from(system: System, one_node: Assessment) -> Control:
-    """Hours, energy and events over the whole timeline, as far as they are exact."""
-    estimates = [one_node.indices[key] for key in _KEYS]
-    values = [None if estimate.bound else estimate.value for estimate in estimates]
-    exact, error = np.array([values, list(map(_half_width, estimates))], float)
-    return Control(exact * system.timeline.years, error * system.timeline.years / Z_95)
 
 
 def with_causes(outcome: Outcome, result: Simulation) -> Simulation:
@@ -98,7 +50,7 @@ def with_causes(outcome: Outcome, result: Simulation) -> Simulation:
     return replace(
         result,
         indices=indices,
-        details={**result.details, "control_variate": bool(control), "rating": system.rating},
+        details={**result.details, "rating": system.rating},
         tables=result.tables | tables,
         shown=tuple(tables),
         warnings=tuple(warnings),

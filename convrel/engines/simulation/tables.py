@@ -184,7 +184,7 @@ def _distortion(outcome: Outcome) -> pd.DataFrame:
     import pandas as pd
 
     model, states, rows = outcome.job.model, outcome.job.states, []
-    drawn = states.share @ states.probability
+    drawn = outcome.job.part_shares @ states.probability
     for group, first in zip(model.groups, model.components.first, strict=False):
         name = group.name if group.kind == "unit" else f"{group.kind}: {group.name}"
         levels, true, _ = group.chain

@@ -20,12 +20,12 @@ from convrel.montecarlo.outages.transitions import Transitions, changes_per_step
 
 # A stretch should stay in the processor's cache, and yet each unit wastes one draw on it.
 _EVENTS_IN_A_STRETCH, _EVENTS_FOR_EACH_UNIT = 20_000, 16
-_MOST_BLOCKS = 4095
+_MOST_BLOCKS, _MOST_BLOCK_SUMS = 4095, 16_000
 _WAITS = 128
 # With more events than this in a block, filing them twice costs more than testing every step.
 _BUSY_EVENTS, _BUSY_EVENTS_PER_SITE = 32, 12
-# A move adds ``added_mw`` to the outage of its site. ``rise_mw`` is the same for a failure, 0 for
-# a repair, and infinite for a link. A switch is the move of a store or a link.
+# A move adds ``added_mw`` to the outage of its site. ``rise_mw`` is the same for a failure, and 0
+# for a repair. A switch is the move of a store or a link.
 _MOVE = np.dtype(
     [(name, "u4") for name in ("source", "target", "site", "is_switch")]
     + [(name, "f8") for name in ("rise_mw", "added_mw")]
@@ -52,11 +52,13 @@ class EventList(Struct):
     only_target: Indexes
     keeps_units: bool
     is_busy: bool
+    first_link: int
     time: Floats
     move: Indexes
     link: Indexes
     filed: Indexes
     in_block: Indexes
+    has_link_event: Bools
     block_mw: Floats
     last_in_step: Indexes
     has_switch: Bools
@@ -68,9 +70,8 @@ class EventList(Struct):
     waits_used: int = _WAITS
 
     @inlined
-    def draw(self, state: State, sites: int, start: int, stop: int, rng: Generator) -> bool:
-        """Draw and file the events of some steps; False if there is too little room for them."""
-        count, blocks = self._draw_histories(state, stop - start, rng), -((start - stop) // BLOCK)
+    def file(self, count: int, sites: int, blocks: int) -> bool:
+        """File the events just listed; False if there was, or is, too little room for them."""
         if self.is_busy:
             self._clear_steps(BLOCK * blocks, sites)
             for event in range(count):
@@ -91,11 +92,31 @@ class EventList(Struct):
             if places[event] >= len(filed):
                 return False
             filed[places[event]] = event
+        if self._has_links(sites):
+            for block in range(blocks):
+                self.has_link_event[block] = False
+            for event in range(count):
+                if self.moves[self.move[event]].source >= self.first_link:
+                    self.has_link_event[np.uint32(self.time[event]) // BLOCK] = True
         return count >= 0
 
+    @inlined
+    def _has_links(self, sites: int) -> bool:
+        return sites > 1 and self.first_link < len(self.last_units)
+
+    @inlined
+    def add(self, count: int, time: float, move: int) -> int:
+        """List an event that was drawn elsewhere, and return the new count as ``draw`` does."""
+        if count < 0 or count == len(self.time):
+            return -1
+        self.time[np.uint64(count)], self.move[np.uint64(count)] = time, move
+        self.last_units[self.transitions.source[np.uint64(move)]] -= 1
+        self.last_units[self.transitions.target[np.uint64(move)]] += 1
+        return count + 1
+
     @routine
-    def _draw_histories(self, state: State, steps: int, rng: Generator) -> int:
-        """Returns the number of events, or -1 if there is too little room for them."""
+    def draw(self, state: State, steps: int, rng: Generator) -> int:
+        """List the events of some steps. Returns their number, or -1 for want of room."""
         for slot, units in enumerate(state.units):
             self.last_units[slot] = 0 if self.mean_stay[slot] else units
         # With the flag a constant, rounding drops out of the sum that every draw has to wait for.
@@ -148,15 +169,49 @@ class EventList(Struct):
                 now_mw, cell = outage_mw[site], np.uint64(2 * (block * sites + site))
                 worst_mw[site] = now_mw + sums_mw[cell]
                 outage_mw[site] = now_mw + sums_mw[cell + np.uint64(1)]
-            if not transfer.is_block_safe(state, worst_mw, stratum, np.uint32(offset + block)):  # type: ignore[arg-type]
+            is_safe = transfer.is_block_safe(state, worst_mw, stratum, np.uint32(offset + block))  # type: ignore[arg-type]
+            if is_safe and self._has_links(sites) and self.has_link_event[block]:
+                is_safe = self._switch_while_safe(transfer, state, stratum, offset, block)
+            if not is_safe:
                 for site in range(sites):
                     outage_mw[site] -= sums_mw[2 * (block * sites + site) + 1]
                 break
             block += 1
         for passed in range(first, block if self.keeps_units and block < blocks else first):
             for place in range(self.in_block[passed]):
-                _move_unit(state, self.moves[self.move[self._event(passed, place)]])
+                move = self.moves[self.move[self._event(passed, place)]]
+                if move.source < self.first_link:
+                    _move_unit(state, move)
         return block
+
+    @routine
+    def _switch_while_safe(
+        self, transfer: Transfer, state: State, stratum: int, offset: int, block: int
+    ) -> bool:
+        """Make the moves of a block's links in order, unless one of them leaves it unsafe."""
+        count = 0
+        for place in range(self.in_block[block]):
+            event = self._event(block, place)
+            if self.moves[self.move[event]].source >= self.first_link:
+                count = self._insert_by_time(event, count)
+        for done in range(count):
+            move = self.moves[self.move[self.order[done]]]
+            _move_unit(state, move)
+            if not transfer.stays_safe(state, move.target, self.worst_mw, stratum, offset + block):
+                for event in self.order[: done + 1]:
+                    state.units[self.moves[self.move[event]].source] += 1
+                    state.units[self.moves[self.move[event]].target] -= 1
+                transfer.forget()
+                return False
+        return True
+
+    @inlined
+    def _insert_by_time(self, event: Any, count: int) -> int:
+        order, hole = self.order, count
+        while hole and self.time[order[hole - 1]] > self.time[event]:
+            order[hole], hole = order[hole - 1], hole - 1
+        order[hole] = event
+        return count + 1
 
     @inlined
     def _event(self, block: int, place: int) -> np.uint32:
@@ -196,6 +251,8 @@ class EventList(Struct):
                 0.0 if self.transitions.is_stepwise else self.step_mw[2 * (row * sites + site)]
             )
             self.worst_mw[site] = state.outage_mw[site] + rise_mw
+        if self._has_links(sites) and self.has_switch[row] and not self.transitions.is_stepwise:
+            self.worst_mw[0] = math.inf
 
     @inlined
     def pass_step(self, state: State, sites: int, row: int) -> None:
@@ -213,7 +270,7 @@ class EventList(Struct):
 
         The moves at the other sites are left for ``pass_step``.
         """
-        order, count, number, sites = self.order, 0, self.last_in_step[row], len(is_felt)
+        count, number, sites = 0, self.last_in_step[row], len(is_felt)
         self.last_in_step[row] = 0
         while number:
             event, number = number - 1, self.link[number - 1]
@@ -221,10 +278,8 @@ class EventList(Struct):
             if not is_felt[site]:
                 self.link[event], self.last_in_step[row] = self.last_in_step[row], event + 1
                 continue
-            hole, count, self.step_mw[2 * (row * sites + site) + 1] = count, count + 1, 0.0
-            while hole and self.time[order[hole - 1]] > self.time[event]:
-                order[hole], hole = order[hole - 1], hole - 1
-            order[hole] = event
+            self.step_mw[2 * (row * sites + site) + 1] = 0.0
+            count = self._insert_by_time(event, count)
         return count
 
     @inlined
@@ -262,7 +317,9 @@ def new_event_list(
     per_block = BLOCK * changes_per_step(components, components.probability, leaving)
     events = max(_EVENTS_IN_A_STRETCH, _EVENTS_FOR_EACH_UNIT * components.size.sum())
     # An odd length of row keeps a column from crowding into one part of the cache.
-    blocks = int(np.clip(events / (per_block + 1), 1, _MOST_BLOCKS)) | 1
+    blocks = (
+        int(np.clip(min(events / (per_block + 1), _MOST_BLOCK_SUMS / sites), 1, _MOST_BLOCKS)) | 1
+    )
     room = int(per_block + headroom * 5 * (1 + math.sqrt(per_block)))
     length = headroom * int(blocks * per_block + 1)
     is_busy = per_block > _BUSY_EVENTS + _BUSY_EVENTS_PER_SITE * sites
@@ -272,8 +329,7 @@ def new_event_list(
     moves["site"] = components.site[forward.source]
     moves["is_switch"] = forward.source >= components.first_store
     moves["added_mw"] = components.outage_mw[forward.target] - components.outage_mw[forward.source]
-    is_link = forward.source >= components.first_link
-    moves["rise_mw"] = np.where(is_link, np.inf, moves["added_mw"].clip(0))
+    moves["rise_mw"] = moves["added_mw"].clip(0)
     only_target = np.arange(len(leaving), dtype=np.uint32)
     is_only = np.diff(forward.first)[forward.source] == 1
     only_target[forward.source[is_only]] = forward.target[is_only]
@@ -283,12 +339,14 @@ def new_event_list(
         mean_stay=1 / np.where(leaving > 0, leaving, np.inf),
         only_target=only_target,
         is_busy=is_busy,
+        first_link=components.first_link,
         keeps_units=keeps_units,
         time=np.empty(length),
         move=np.empty(length, np.uint32),
         link=np.empty(length, np.uint32),
         filed=np.empty(room * blocks, np.uint32),
         in_block=np.empty(blocks, np.uint32),
+        has_link_event=np.zeros(blocks, np.bool_),
         block_mw=np.empty(2 * blocks * sites),
         last_in_step=np.empty(rows, np.uint32),
         step_mw=np.empty(2 * rows * sites),

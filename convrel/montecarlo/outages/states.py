@@ -11,13 +11,19 @@ import numpy as np
 from numpy.random import Generator
 
 from convrel.dispatch.components import Components, State, offsets
-from convrel.execution.compiling.decorators import inlined
+from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct, scratch
 from convrel.model.arrays import Floats, Indexes, Ints
 
+# The logarithm of a term that is lost in the round-off of any sum of gains.
+NO_GAIN = -80.0
+
 
 class StateDistribution(Struct):
-    """A mixture whose parts have these ``share``s, each with a ``probability`` for every slot.
+    """A mixture of parts, each with a ``probability`` for every slot.
+
+    Steps run short in different ways, so each *band* of steps has a ``share`` for each part. A
+    sampler sets the ``band`` in hand before it draws or weighs a state.
 
     ``out_cdf[part]``, from ``out_first[group]``, is that of the number of a group's units below
     their best state, and ``lower_share`` divides those among the lower states. The logarithm of a
@@ -34,11 +40,12 @@ class StateDistribution(Struct):
     log_base: Floats
     log_gain: Floats
     posterior: Floats = scratch()
+    band: int = 0
 
     @inlined
     def draw(self, state: State, rng: Generator) -> int:
         """Replace a state with an independent one, and return the part that it came from."""
-        components, units, part = self.components, state.units, pick(self.share, rng)
+        components, units, part = self.components, state.units, pick(self.share[self.band], rng)
         out_cdf = self.out_cdf[part]
         for site in range(len(state.outage_mw)):
             state.outage_mw[site] = 0.0
@@ -63,27 +70,36 @@ class StateDistribution(Struct):
     @inlined
     def log_likelihood_ratio(self, state: State) -> float:
         """The logarithm of a state's true probability over that with which it is drawn."""
-        posterior, parts = self.posterior, len(self.share)
-        if parts == 1:
+        posterior, share = self.posterior, self.share[self.band]
+        if len(share) == 1:
             log_gain = self.log_base[0]
             for slot, units in enumerate(state.units):
                 log_gain += units * self.log_gain[slot, 0]
             return float(-log_gain)
-        for part in range(parts):
-            posterior[part] = self.log_base[part]
-        for slot, units in enumerate(state.units):
-            if units and slot != self.components.first[self.components.group[slot]]:
-                for part in range(parts):
-                    posterior[part] += units * self.log_gain[slot, part]
+        self.find_log_gains(state)
         highest, total = -math.inf, 0.0
-        for part in range(parts):
-            highest = max(highest, posterior[part])
-        for part in range(parts):
-            posterior[part] = self.share[part] * math.exp(posterior[part] - highest)
+        for part in range(len(share)):
+            highest = max(highest, posterior[part] if share[part] else highest)
+        for part in range(len(share)):
+            log_gain = posterior[part] - highest
+            is_felt = share[part] > 0 and log_gain > NO_GAIN
+            posterior[part] = share[part] * math.exp(log_gain) if is_felt else 0.0
             total += posterior[part]
-        for part in range(parts):
+        for part in range(len(share)):
             posterior[part] /= total
         return -highest - math.log(total)
+
+    @routine
+    def find_log_gains(self, state: State) -> None:
+        """Put in ``posterior`` the logarithm of each part's chance of a state over the true one."""
+        log_gains, first = self.posterior, self.components.first
+        for part, log_base in enumerate(self.log_base):
+            log_gains[part] = log_base
+        for group, size in enumerate(self.components.size):
+            if state.units[first[group]] < size:
+                for slot in range(first[group] + 1, first[group + 1]):
+                    for part in range(len(log_gains)):
+                        log_gains[part] += state.units[slot] * self.log_gain[slot, part]
 
 
 @inlined
@@ -101,7 +117,7 @@ def pick(shares: Floats, rng: Generator) -> int:
 def state_distribution(
     components: Components, parts: Sequence[Floats], share: Floats | None = None
 ) -> StateDistribution:
-    """A mixture of some probabilities for each slot, by default in equal shares."""
+    """A mixture of some probabilities for each slot; without shares by band, of just one."""
     probability, best, size = np.array(parts), components.first[:-1], components.size
     lower = probability.copy()
     lower[:, best] = 0
@@ -109,7 +125,7 @@ def state_distribution(
     gain = np.log(probability) - np.log(components.probability)
     return StateDistribution(
         components=components,
-        share=np.full(len(parts), 1 / len(parts)) if share is None else share,
+        share=np.ones((1, 1)) if share is None else share,
         probability=probability,
         out_first=offsets(size + 1),
         out_cdf=_binomial_cdfs(size, out),

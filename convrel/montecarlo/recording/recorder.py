@@ -76,7 +76,7 @@ class Recorder(Struct):
         for scope in range(self.watched):
             if loss[scope] > 0:
                 self._add_to(scope, step, hours, hours * loss[scope], entries[scope])
-        if one_node and self.watched > one_node:
+        if self.scopes.added and self.watched > one_node:
             is_short, added_mw = loss[one_node] > 0, loss[SYSTEM] - loss[one_node]
             added = entries[SYSTEM] - entries[one_node] * is_short
             self._add_to(self.scopes.added, step, hours * (not is_short), hours * added_mw, added)

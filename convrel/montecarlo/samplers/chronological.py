@@ -1,7 +1,7 @@
 """The plain sequential sampler: whole passes of the timeline, from event to event.
 
-Each sample starts from an independent steady state of the outages. It alone can take stores and
-time-limited resources, and it counts events and days as they come. Time is counted in steps.
+Each sample starts from an independent steady state of the outages. It carries stores and
+time-limited resources along, and counts events and days as they come. Time is counted in steps.
 """
 
 from numpy.random import Generator
@@ -14,18 +14,21 @@ from convrel.montecarlo.outages.states import pick
 from convrel.montecarlo.samplers.sampler import BACKWARD, FORWARD, Sampler
 
 _INSTANT_H = 1e-12
+_STEPS, _PIECES, _LOSSES = range(3)
 
 
 class Chronological(Sampler):
     """``warm_ups`` passes, of strata drawn by their ``probability``, lead up to each recorded one.
 
     ``is_felt[site]`` says whether a change there would alter the dispatch of the step in hand.
+    ``work`` counts the steps that were run, the pieces that were served, and those that lost load.
     """
 
     events: EventList
     warm_ups: int
     probability: Floats
     is_felt: Bools
+    work: Floats
 
     @inlined
     def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
@@ -38,7 +41,7 @@ class Chronological(Sampler):
             dispatch.start_pass(number == 0)
             if number == 0:
                 self._look_back(own, aside)
-            if not self._run_pass(own, rng):
+            if not self._run_steps(own, 0, self.steps[own], rng):
                 return False
             if not recorder.is_calm:
                 self._follow_beyond(own, FORWARD, aside)
@@ -70,23 +73,37 @@ class Chronological(Sampler):
                 self.follow(scope, stratum, 0, 0.0, direction, rng)
 
     @inlined
-    def _run_pass(self, stratum: int, rng: Generator) -> bool:
+    def _run_steps(self, stratum: int, begin: int, end: int, rng: Generator) -> bool:
+        """Run from the first step of a block up to any step; False for want of room."""
         events, state, transfer = self.events, self.state, self.dispatch.transfer
-        steps = self.steps[stratum]
-        for start in range(0, steps, BLOCK * len(events.in_block)):
-            stop = min(start + BLOCK * len(events.in_block), steps)
-            if not events.draw(state, transfer.site_count(), start, stop, rng):
-                return False
+        self.work[_STEPS] += end - begin
+        for start in range(begin, end, BLOCK * len(events.in_block)):
+            stop = min(start + BLOCK * len(events.in_block), end)
             block, blocks = 0, (stop - start + BLOCK - 1) // BLOCK
+            if not events.file(self._list_events(start, stop, rng), transfer.site_count(), blocks):
+                return False
             while block < blocks:
                 if self._is_at_rest() and not events.is_busy:
                     block = events.pass_safe_blocks(transfer, state, stratum, start, block, blocks)
                 if block < blocks:
                     first = start + block * BLOCK
                     self._run_block(stratum, block, first, min(first + BLOCK, stop))
+                    self._after_block(first // BLOCK)
                 block += 1
             events.finish(state)
         return True
+
+    @inlined
+    def _list_events(self, start: int, stop: int, rng: Generator) -> int:
+        return self.events.draw(self.state, stop - start, rng)
+
+    @inlined
+    def _after_block(self, block: int) -> None:
+        """A block of the pass has been run. Those that are passed over change no resource."""
+
+    @inlined
+    def _before_loss(self, stratum: int, step: int) -> None:
+        """A loss is about to be recorded."""
 
     @inlined
     def _is_at_rest(self) -> bool:
@@ -123,7 +140,7 @@ class Chronological(Sampler):
         if is_tried:
             dispatch.plan(state, events.worst_mw, stratum, step, 0.0, dispatch.step_h)
         if is_tried and dispatch.is_slack:
-            self._record(step, dispatch.operate(dispatch.step_h))
+            self._record(stratum, step, dispatch.operate(dispatch.step_h))
             return
         for site in range(dispatch.transfer.site_count()):
             self.is_felt[site] = not (is_tried and dispatch.is_unmoved_by(site))
@@ -143,12 +160,15 @@ class Chronological(Sampler):
             now = until - left_h / dispatch.step_h
             dispatch.plan(state, state.outage_mw, stratum, step, now, left_h)
             hours = dispatch.operate(left_h)
-            self._record(step, hours)
+            self._record(stratum, step, hours)
             left_h -= hours
 
     @inlined
-    def _record(self, step: int, hours: float) -> None:
+    def _record(self, stratum: int, step: int, hours: float) -> None:
+        self.work[_PIECES] += 1
         if not self.dispatch.is_calm:
+            self.work[_LOSSES] += 1
+            self._before_loss(stratum, step)
             self.recorder.add_next(step, self.dispatch.loss, hours)
         elif not self.recorder.is_calm:
             self.recorder.become_calm(step)

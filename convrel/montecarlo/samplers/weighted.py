@@ -32,6 +32,12 @@ class Weighted(Sampler):
     loss: Floats
 
     @inlined
+    def _draw(self, stratum: int, window: int, rng: Generator) -> int:
+        """Draw a state for a window of steps, and return the part that it came from."""
+        self.states.band = self.times.band[stratum, window]
+        return self.states.draw(self.state, rng)
+
+    @inlined
     def _visit(self, stratum: int, step: int, weight: float, rng: Generator) -> float:
         """Score the state if it loses load, and return the hours that it stands for; or else 0."""
         if not self.dispatch.observe(self.state, stratum, step):
@@ -124,7 +130,7 @@ class NonSequential(Weighted):
     @inlined
     def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
         step, weight = self.times.draw(stratum, rng)
-        self.states.draw(self.state, rng)
+        self._draw(stratum, step, rng)
         self._visit(stratum, step, weight, aside)
         return True
 
@@ -135,7 +141,7 @@ class PseudoChronological(Weighted):
     @inlined
     def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
         step, weight = self.times.draw(stratum, rng)
-        self.states.draw(self.state, rng)
+        self._draw(stratum, step, rng)
         hours = self._visit(stratum, step, weight, aside)
         if hours > 0:
             self._follow_all(stratum, step, hours, aside)
@@ -152,7 +158,7 @@ class QuasiSequential(Weighted):
         while due < cumulative[-1]:
             if cumulative[step] <= due:
                 step = first_above(cumulative, due)
-            self.states.draw(self.state, rng)
+            self._draw(stratum, step, rng)
             self._visit(stratum, step, 1 / self.times.visit[stratum, step], aside)
             due, step = due + 1, min(step + 1, len(cumulative) - 1)
         return True
@@ -170,7 +176,7 @@ class DistortedSequential(Weighted):
         for window, visit in enumerate(self.times.visit[stratum]):
             if rng.random() >= visit:
                 continue
-            path.start(self.distorted, self.states.draw(self.state, rng), self.state)
+            path.start(self.distorted, self._draw(stratum, window, rng), self.state)
             now, stop = float(window * stride), min((window + 1) * stride, self.steps[stratum])
             change = path.next_change(now, rng)
             while now < stop:

@@ -6,7 +6,7 @@ from convrel.dispatch.network.buses import Buses
 from convrel.model.arrays import Floats, Ints
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
-from convrel.montecarlo.variance.guide import stress_of
+from convrel.montecarlo.variance.stress import stress_of
 
 _FAMILY = 64
 

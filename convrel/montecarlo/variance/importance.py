@@ -1,5 +1,6 @@
-"""The distribution that a sampler draws from: the true one, or one found by cross-entropy."""
+"""The distribution that a sampler draws from: the true one, or a mixture aimed at the losses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,9 +9,13 @@ from numpy.random import Generator
 
 from convrel.execution.compiling.decorators import inlined
 from convrel.execution.compiling.structs import Struct
-from convrel.model.arrays import Floats
+from convrel.model.arrays import Floats, Ints
 from convrel.model.errors import InputError, check_count, check_range
-from convrel.montecarlo.outages.states import StateDistribution
+from convrel.montecarlo.model import Model
+from convrel.montecarlo.outages.states import StateDistribution, state_distribution
+
+# At most so many steps have shares of their own, and fewer where there are many parts.
+_MOST_ALONE, _MOST_SHARES = 4000, 400_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,26 +36,103 @@ class Tuning:
             raise InputError("rho times ce_samples, the size of the elite, must be at least 10")
 
 
-class Importance(NamedTuple):
-    """An importance-sampling distribution: of states, and how much to favour each stratum and step.
+class Part(NamedTuple):
+    """Outage probabilities for each slot, with the steps at which they are worth drawing.
 
-    ``lolp`` is a rough figure from the search, and is 0 if that never reached a loss of load.
+    ``cells`` number some steps through all strata, and ``favour`` is in proportion to the samples
+    that each is to get. ``share`` is in proportion to the samples of the whole part.
+    """
+
+    probability: Floats
+    cells: Ints | slice
+    favour: Floats
+    share: float
+
+
+class Mixture(NamedTuple):
+    """Parts put together: states, and by stratum and step the ``favour`` and the ``band``.
+
+    Parts with the same array of probabilities are one part of the states: that of their ``place``.
     """
 
     states: StateDistribution
     favour: Floats
+    band: Ints
+    place: Ints
+
+
+class Importance(NamedTuple):
+    """The parts of an importance-sampling distribution, and the levels of the search for them.
+
+    ``lolp`` is a rough figure from the search, and is 0 if that never reached a loss of load.
+    """
+
+    parts: list[Part]
     levels: int
     lolp: float
 
 
-class StepDistribution(Struct):
-    """``visit[stratum, window]`` is the chance that a pass visits a window of ``stride`` steps.
+def with_share(parts: Sequence[Part], share: float) -> list[Part]:
+    """Some parts, scaled to have this share between them."""
+    total = sum(part.share for part in parts)
+    return [part._replace(share=share * part.share / total) for part in parts if total]
 
-    ``cumulative`` is its running sum along each stratum.
+
+def part_at_every_step(probability: Floats, favour: Floats, share: float) -> Part:
+    """A part whose ``favour`` is by stratum and step."""
+    return Part(probability, slice(None), favour.ravel(), share)
+
+
+def true_part(model: Model, share: float) -> Part:
+    """The true distribution. In a mixture it bounds every weight, and rules nothing out."""
+    every_step = np.ones(len(model.probability) * model.steps)
+    return part_at_every_step(model.components.probability, every_step, share)
+
+
+def mixture_of(model: Model, parts: Sequence[Part]) -> Mixture:
+    """The mixture of some parts, in which a band has the mean of the shares at its steps."""
+    distinct = {id(part.probability): part.probability for part in parts}
+    place = np.array([list(distinct).index(id(part.probability)) for part in parts])
+    chance = np.repeat(model.probability, model.steps)
+    sums = [(chance[part.cells] * part.favour).sum() or np.inf for part in parts]
+    band = _bands(parts, sums, len(chance), _MOST_SHARES // len(distinct))
+    favour, share = np.zeros(len(chance)), np.zeros((band.max() + 1, len(distinct)))
+    for part, total, own in zip(parts, sums, place, strict=True):
+        strength = part.share / total * part.favour
+        favour[part.cells] += strength
+        share[:, own] += np.bincount(band[part.cells], chance[part.cells] * strength, len(share))
+    share /= np.where(share.any(axis=1), share.sum(axis=1), 1)[:, None]
+    states = state_distribution(model.components, list(distinct.values()), share)
+    return Mixture(states, favour.reshape(-1, model.steps), band.reshape(-1, model.steps), place)
+
+
+def _bands(parts: Sequence[Part], sums: Sequence[float], cells: int, most_alone: int) -> Ints:
+    """The steps at which one part is the strongest form a band.
+
+    A lesser part that needs just a few steps would be spread too thin there. So each of the steps
+    that matter most to some part is a band of its own.
+    """
+    band, (strongest, needed) = np.zeros(cells, np.int64), np.zeros((2, cells))
+    for number, (part, total) in enumerate(zip(parts, sums, strict=True)):
+        own, need = part.cells, part.favour / total
+        band[own] = np.where(part.share * need > strongest[own], number, band[own])
+        strongest[own] = np.maximum(strongest[own], part.share * need)
+        needed[own] = np.maximum(needed[own], need)
+    shared = cells - min(most_alone, _MOST_ALONE)
+    alone = np.flatnonzero(needed > (np.partition(needed, shared)[shared] if shared > 0 else 0))
+    band[alone] = len(parts) + np.arange(len(alone))
+    return band
+
+
+class StepDistribution(Struct):
+    """``visit[stratum, window]`` is how often a pass visits a window of ``stride`` steps.
+
+    ``cumulative`` is its running sum along each stratum, and ``band`` that of the states there.
     """
 
     visit: Floats
     cumulative: Floats
+    band: Ints
     stride: int
 
     @inlined
@@ -63,13 +145,22 @@ class StepDistribution(Struct):
         return step, total / self.visit[stratum, step]
 
 
-def step_distribution(favour: Floats, stride: int = 1) -> StepDistribution:
-    """Windows visited in proportion to the highest ``favour[stratum, step]`` in each."""
+def step_distribution(
+    favour: Floats, band: Ints | None = None, stride: int = 1
+) -> StepDistribution:
+    """Windows visited in proportion to the highest ``favour[stratum, step]`` in each, at most once.
+
+    A window takes the band of that step.
+    """
+    band = np.zeros(favour.shape, np.int64) if band is None else band
     if stride > 1:
-        favour = np.maximum.reduceat(favour, np.arange(0, favour.shape[1], stride), axis=1)
+        padded = np.pad(favour, ((0, 0), (0, -favour.shape[1] % stride)))
+        steps = padded.reshape(len(favour), -1, stride).argmax(axis=2)
+        steps += np.arange(0, favour.shape[1], stride)
+        favour, band = (np.take_along_axis(by_step, steps, 1) for by_step in (favour, band))  # type: ignore[assignment]
     highest = favour.max(axis=1, keepdims=True)
     visit = np.ascontiguousarray(favour / np.where(highest > 0, highest, 1))
-    return StepDistribution(visit=visit, cumulative=np.cumsum(visit, axis=1), stride=stride)
+    return StepDistribution(visit=visit, cumulative=visit.cumsum(axis=1), band=band, stride=stride)
 
 
 @inlined

@@ -12,8 +12,12 @@ from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.montecarlo.model import Model
-from convrel.montecarlo.outages.states import state_distribution
-from convrel.montecarlo.variance.importance import Importance, Tuning
+from convrel.montecarlo.variance.importance import (
+    Importance,
+    Tuning,
+    mixture_of,
+    part_at_every_step,
+)
 from convrel.montecarlo.variance.pilot import Pilot
 
 _MOST_LEVELS = 60
@@ -31,7 +35,8 @@ def search_by_levels(model: Model, node: OneNode, tuning: Tuning, seed: int) -> 
     level_mw, lolp, arrivals, levels = -np.inf, 0.0, 0, 0
 
     def pilot() -> Pilot:
-        return Pilot(model, state_distribution(components, [probability]), favour, seed, levels)
+        mixture = mixture_of(model, [part_at_every_step(probability, favour, 1.0)])
+        return Pilot(model, mixture, seed, levels)
 
     # The last level is run twice, since the first time few of its samples may be near it.
     while arrivals < 2 and levels < _MOST_LEVELS:
@@ -58,7 +63,7 @@ def search_by_levels(model: Model, node: OneNode, tuning: Tuning, seed: int) -> 
         favour = _favour(model, level_mw - need_mw, outage_mw, samples.log_ratio)
     if tuning.phi and lolp:
         favour = _above_cut_off(model, need_mw, outage_mw, tuning.phi)
-    return Importance(state_distribution(components, [probability]), favour, levels, lolp)
+    return Importance([part_at_every_step(probability, favour, 1.0)], levels, lolp)
 
 
 def _fitted(components: Components, units: Floats, effective_size: float) -> Floats:

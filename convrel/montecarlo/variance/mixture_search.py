@@ -1,8 +1,10 @@
-"""For areas and networks: fits the shares of a mixture, and of bands of steps, to the losses.
+"""For areas and networks: fits the shares of a mixture's parts to the losses.
 
-Two more parts have every outage probability fitted: to the losses with all links in service, and
-to those with one out.
+Beside a guide's parts there are broad ones, whose steps are fitted band by band. Two of those have
+every outage probability fitted: to the losses with all links in service, and to those with one out.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,35 +12,59 @@ from convrel.dispatch.components import Components
 from convrel.model.arrays import Floats
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
-from convrel.montecarlo.outages.states import state_distribution
 from convrel.montecarlo.variance.bands import bands_of
-from convrel.montecarlo.variance.importance import Importance, Tuning
+from convrel.montecarlo.variance.broad_parts import broad_parts
+from convrel.montecarlo.variance.importance import (
+    Importance,
+    Part,
+    Tuning,
+    mixture_of,
+    part_at_every_step,
+    true_part,
+    with_share,
+)
 from convrel.montecarlo.variance.pilot import Pilot, Samples
-from convrel.montecarlo.variance.stresses import stressed_parts
 
-_ROUNDS = 3
-# Whatever the fit, these shares go to the truth and evenly to all, so that no place is starved.
-_TRUE_SHARE, _EVEN_SHARE = 0.1, 0.3
+# A guide sees all the ways in which tied areas run short, but not all those of a network.
+_AREA_ROUNDS, _NETWORK_ROUNDS = 1, 3
+_AREA_GUIDED, _NETWORK_GUIDED = 0.6, 0.55
+# Whatever the fit, these shares go to the truth and to the first guess, so that nothing is starved.
+_TRUE_SHARE, _GUESS_SHARE = 0.06, 0.4
 # A fit counts the true probabilities as this many samples.
 _PRIOR_SAMPLES = 20
 
 
 def search_mixture(
-    system: System, model: Model, tuning: Tuning, seed: int, *, controlled: bool
+    system: System,
+    model: Model,
+    guided: Sequence[Part],
+    tuning: Tuning,
+    seed: int,
+    *,
+    controlled: bool,
 ) -> Importance:
     """If the run is ``controlled``, aim mostly at what the network adds to the loss."""
-    components, bands = model.components, bands_of(system, model)
-    parts = [*[components.probability] * 3, *stressed_parts(system, model)]
+    components, bands, is_network = model.components, bands_of(system, model), bool(system.branches)
+    rounds = _NETWORK_ROUNDS if is_network else _AREA_ROUNDS
+    guided = with_share(guided, _NETWORK_GUIDED if is_network else _AREA_GUIDED)
+    broad = [components.probability.copy() for _ in range(2)]
+    broad += broad_parts(components, model.sites, is_network=is_network)
+    guess = np.array([0, *np.zeros(len(broad)), *(part.share for part in guided)])
+    guess[1 : 1 + len(broad)] = (1 - guess.sum()) / len(broad)
     cells = np.broadcast_to(model.probability[:, None] / model.steps, bands.shape)
     true_bands = np.bincount(bands.ravel(), cells.ravel()).astype(float)
-    true_parts, lolp = np.eye(1, len(parts))[0], 0.0
-    by_part, by_band = (np.full(len(true), 1 / len(true)) for true in (true_parts, true_bands))
-    for level in range(_ROUNDS + 1):
-        states = state_distribution(components, parts, _guarded(by_part, true_parts))
-        favour = _guarded(by_band, true_bands) / np.where(true_bands > 0, true_bands, np.inf)
-        if level == _ROUNDS:
+    even_bands = np.full(len(true_bands), 1 / len(true_bands))
+    by_part, by_band, lolp = guess, even_bands, 0.0
+    for level in range(rounds + 1):
+        by_step = _guarded(by_band, even_bands, true_bands)
+        by_step /= np.where(true_bands > 0, true_bands, np.inf)
+        favour, shares = by_step[bands], _guarded(by_part, guess, np.eye(1, len(guess))[0])
+        parts = [true_part(model, 1), *(part_at_every_step(own, favour, 1) for own in broad)]
+        parts = [p._replace(share=own) for p, own in zip(parts + guided, shares, strict=True)]
+        if level == rounds:
             break
-        pilot = Pilot(model, states, favour[bands], seed, level)
+        mixture = mixture_of(model, parts)
+        pilot = Pilot(model, mixture, seed, level)
         samples = pilot.draw(tuning.ce_samples)
         weights = samples.steps_meant * np.exp(samples.log_ratio) * (samples.lost_mw > 0)
         if not weights.any():
@@ -47,17 +73,18 @@ def search_mixture(
         weights = _shares(samples, weights, controlled)
         elite = pilot.elite(samples, weights)
         seen = np.bincount(bands[samples.stratum, samples.step], weights, len(by_band))
-        by_part = by_part + tuning.alpha * (elite.by_part - by_part)
+        found = shares * (elite.by_part / np.bincount(mixture.place, shares))[mixture.place]
+        by_part = by_part + tuning.alpha * (found - by_part)
         by_band = by_band + tuning.alpha * (seen - by_band)
-        for part, has_link_out in ((1, False), (2, True)):
+        for part, has_link_out in enumerate((False, True)):
             own = weights[samples.has_link_out == has_link_out]
-            fitted = _fitted(components, own, elite.units[int(has_link_out)])
-            parts[part] = parts[part] + tuning.alpha * (fitted - parts[part])
-    return Importance(states, favour[bands], _ROUNDS, lolp)
+            fitted = _fitted(components, own, elite.units[part])
+            broad[part] = broad[part] + tuning.alpha * (fitted - broad[part])
+    return Importance(parts, rounds, lolp)
 
 
-def _guarded(fitted: Floats, true: Floats) -> Floats:
-    return (1 - _TRUE_SHARE - _EVEN_SHARE) * fitted + _TRUE_SHARE * true + _EVEN_SHARE / len(true)
+def _guarded(fitted: Floats, guess: Floats, true: Floats) -> Floats:
+    return (1 - _TRUE_SHARE - _GUESS_SHARE) * fitted + _TRUE_SHARE * true + _GUESS_SHARE * guess
 
 
 def _shares(samples: Samples, weights: Floats, controlled: bool) -> Floats:

@@ -13,7 +13,12 @@ from convrel.execution.streams import stream
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.montecarlo.model import Model
 from convrel.montecarlo.outages.states import StateDistribution
-from convrel.montecarlo.variance.importance import StepDistribution, first_above, step_distribution
+from convrel.montecarlo.variance.importance import (
+    Mixture,
+    StepDistribution,
+    first_above,
+    step_distribution,
+)
 
 
 class Samples(Struct):
@@ -44,12 +49,11 @@ class Elite(NamedTuple):
 class Pilot:
     """Each draw gives the same states. That spares keeping them, which a large fleet could not."""
 
-    def __init__(
-        self, model: Model, states: StateDistribution, favour: Floats, seed: int, level: int
-    ) -> None:
-        self._model, self._states, self._key = model, states, (seed, level, "cross-entropy")
-        self._times = step_distribution(favour)
-        drawn = model.probability * favour.sum(axis=1)
+    def __init__(self, model: Model, mixture: Mixture, seed: int, level: int) -> None:
+        self._model, self._states = model, mixture.states
+        self._key = seed, level, "cross-entropy"
+        self._times = step_distribution(mixture.favour, mixture.band)
+        drawn = model.probability * mixture.favour.sum(axis=1)
         self._cdf = np.cumsum(drawn) / drawn.sum()
         self._weight = model.probability * drawn.sum() / np.where(drawn > 0, drawn, np.inf)
 
@@ -74,7 +78,7 @@ class Pilot:
     def elite(self, samples: Samples, weights: Floats) -> Elite:
         """Sum the samples with these weights; with none, describe them."""
         model, states = self._model, self._states
-        elite = Elite(np.zeros(len(states.share)), np.zeros((2, len(model.components.group))))
+        elite = Elite(np.zeros(len(states.posterior)), np.zeros((2, len(model.components.group))))
         with model.own_dispatch(by_place=False) as dispatch:
             source = states, self._times, self._cdf, stream(*self._key)
             _draw(*source, dispatch.transfer, model.new_state(), samples, weights, *elite)
@@ -97,6 +101,7 @@ def _draw(
     for sample in range(len(samples.step)):
         stratum = first_above(stratum_cdf, rng.random()) if len(stratum_cdf) > 1 else 0
         step, steps_meant = times.draw(stratum, rng)
+        states.band = times.band[stratum, step]
         states.draw(state, rng)
         if len(weights):
             is_weighed = weights[sample] > 0

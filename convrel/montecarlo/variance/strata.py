@@ -18,6 +18,9 @@ from convrel.model.arrays import Floats, Ints
 # However wrong the guess at the spread, the variance is at most that of proportional shares over
 # this.
 _PROPORTIONAL_SHARE = 0.4
+# A pilot says little of a scenario in which it saw no loss, so some of the former shares are kept.
+_FORMER_SHARE = 0.3
+_FINE_ROUND = 8
 # How far from 1 a weight may be, for simulated years to count as equally likely.
 EVEN_WEIGHT = 0.05
 
@@ -61,11 +64,12 @@ class Groups(NamedTuple):
 class Strata:
     """The ``probability`` of each stratum, and the ``share`` of the samples that it should get.
 
-    One with no share is left out.
+    One with no share is left out. Where each ``is_certain``, one sample of it is enough.
     """
 
     probability: Floats
     share: Floats
+    is_certain: bool = False
 
     @classmethod
     def by_spread(cls, probability: Floats, spread: Floats) -> "Strata":
@@ -78,13 +82,29 @@ class Strata:
     def least_samples(self) -> int:
         """The smallest round."""
         count = int(np.count_nonzero(self.share))
-        return 2 * count if count > 1 else 1
+        return count if self.is_certain or count == 1 else 2 * count
 
     def round_size(self, batch_size: int) -> int:
         """At least a batch, and large enough that half of it can follow the shares."""
         if self.least_samples == 1:
             return batch_size
         return self.least_samples * max(math.ceil(batch_size / self.least_samples), 2)
+
+    def fine_round_size(self, batch_size: int) -> int:
+        """A round that is large enough for nearly all of it to follow the shares."""
+        return self.round_size(max(batch_size, _FINE_ROUND * self.least_samples))
+
+    def refitted(self, size: int, variance: Floats) -> "Strata":
+        """Neyman's shares, given each scenario's part of the variance of a round of this size."""
+        groups = self.allocation(size)
+        share = np.bincount(groups.stratum, groups.size / size, len(self.share))
+        share = share.reshape(-1, len(variance))
+        former = share.sum(axis=0)
+        if not (neyman := np.sqrt(variance * former)).any():
+            return self
+        growth = neyman / neyman.sum() / np.where(former > 0, former, np.inf)
+        share = share * ((1 - _FORMER_SHARE) * growth + _FORMER_SHARE)
+        return Strata(self.probability, share.ravel())
 
     def even_round_size(self, batch_size: int, samples: int) -> int:
         """A round in which every weight is near 1, or else all of the samples."""
@@ -96,6 +116,8 @@ class Strata:
     def allocation(self, size: int) -> Groups:
         """A round of this size. It is shared out in pairs, so that a batch never splits off one."""
         strata = np.flatnonzero(self.share)
+        if self.is_certain:
+            return Groups(strata, np.ones(size, np.int64), self.probability[strata] * size)
         wanted = self.share[strata] / self.share.sum() * (size // 2)
         pairs = np.full(len(strata), min(size // 2, 1))
         lacking = (wanted - pairs).clip(0)

@@ -1,4 +1,4 @@
-"""A rough, normal approximation of the risk. It only steers: a wrong guide costs time, not bias."""
+"""The risk of each step by a normal approximation. It only steers, so it cannot bias a result."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from convrel.model.system import System
 from convrel.montecarlo.model import Model
 
 
-def slot_areas(system: System, model: Model) -> Ints:
+def _slot_areas(system: System, model: Model) -> Ints:
     """The area of each slot; -1 for those of stores and links."""
     sites = model.components.site
     areas = (bus_areas(system)[sites] if system.branches else sites).astype(np.int64)
@@ -18,7 +18,7 @@ def slot_areas(system: System, model: Model) -> Ints:
     return areas
 
 
-def link_areas(system: System) -> Ints:
+def _link_areas(system: System) -> Ints:
     """The areas at the two ends of each tie or branch."""
     number = dict(zip(system.areas, range(len(system.areas)), strict=True))
     ends = [(number[tie.from_area], number[tie.to_area]) for tie in system.ties]
@@ -32,12 +32,10 @@ def stress_of(system: System, model: Model) -> Floats:
     is past a shortage."""
     components, transfer = model.components, model.dispatch.transfer
     need_mw = transfer.need_mw if isinstance(transfer, Areas) else needs_of(system, model.groups)
-    owner, areas = slot_areas(system, model) + 1, need_mw.shape[2]
-    mean_mw = np.bincount(components.group, components.probability * components.outage_mw)
-    units = components.size[components.group] * components.probability
-    deviation = components.outage_mw - mean_mw[components.group]
-    variance = np.bincount(owner, units * deviation**2, areas + 1)[1:] + 1e-6
-    outage_mw = np.bincount(owner, units * components.outage_mw, areas + 1)[1:]
+    owner, areas = _slot_areas(system, model) + 1, need_mw.shape[2]
+    variance = np.bincount(owner, components.outage_variance(), areas + 1)[1:] + 1e-6
+    mean_mw = components.expected_units() * components.outage_mw
+    outage_mw = np.bincount(owner, mean_mw, areas + 1)[1:]
     stress = (need_mw.sum(axis=-1) + outage_mw.sum()) / np.sqrt(variance.sum())
     for area, import_mw in enumerate(_import_limits_mw(system, areas)):
         deficit_mw = need_mw[:, :, area] + (outage_mw[area] - import_mw)
@@ -58,7 +56,7 @@ def spread_of(system: System, model: Model) -> Floats:
 def _import_limits_mw(system: System, areas: int) -> Floats:
     limits = [tie.limits_mw[::-1] for tie in system.ties]
     limits += [(branch.limit_mw(system.rating),) * 2 for branch in system.branches]
-    ends, imports_mw = link_areas(system), np.zeros(areas)
+    ends, imports_mw = _link_areas(system), np.zeros(areas)
     crossing = ends[:, 0] != ends[:, 1]
     np.add.at(imports_mw, ends[crossing], np.reshape(limits, (-1, 2))[crossing])
     for pool in system.agreements:

@@ -1,0 +1,176 @@
+"""For a system with resources: plain passes, a control variate or importance sampling."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from convrel.dispatch.scopes import SYSTEM
+from convrel.engines.guide.causes import Guide
+from convrel.engines.guide.resources import resources_of
+from convrel.engines.simulation.controls import daily_profile_mw, exact_node, known_totals
+from convrel.engines.simulation.pilots import Piloted, piloted, race
+from convrel.engines.simulation.setup import (
+    NO_AIM,
+    Request,
+    Setup,
+    no_control_note,
+    plain_setup,
+    searched,
+)
+from convrel.engines.support import CONTROL_FOR_RESOURCES
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
+from convrel.montecarlo.job import with_excursions
+from convrel.montecarlo.long_run import usual_charge_mwh
+from convrel.montecarlo.model import Model, model_of
+from convrel.montecarlo.recording.columns import ENERGY, HOURS, WITH_ERRORS
+from convrel.montecarlo.variance.fitted_control import FittedControl
+from convrel.montecarlo.variance.importance import mixture_of, with_share
+from convrel.montecarlo.workload import excursions_fit
+
+# Nothing else is tried for a run this quick, nor importance sampling for losses this common, or
+# for passes whose variance is this small beside the square of their mean.
+_QUICK_NS, _COMMON_LOLP, _LEAST_RELATIVE_VARIANCE = 0.2e9, 3e-3, 2
+# A pilot's verdict is rough, so the simpler method stays unless the other is this much better.
+_WORTH_A_CHANGE = 1.3
+# A cause of loss is hidden from a pilot if the guide asks for this many times the work. It takes a
+# loss to last this long.
+_HIDDEN, _LEAST_EVENT_H = 3, 3
+# New shares for the strata mean a new start, which pays only in a run of so many pilots.
+_MANY_PILOTS = 15
+# The shares of the excursions that aim at the losses of the units alone. The rest aim at those that
+# are left by the resources with their usual energy, and with half of it.
+_UNHELPED_SHARE, _UNHELPED_SHARE_ON_A_NETWORK = 0.35, 0.7
+_FITTED = (
+    "The control is the same node with a fixed daily profile in place of its resources, whose "
+    "risk comes from convolution."
+)
+
+
+def setup_with_resources(request: Request, model: Model, guide: Guide) -> Setup:
+    """A run of a fixed length has plain passes, unless something else is asked for."""
+    system, options = request.system, request.options
+    if request.cross_entropy:
+        return _with_importance(request, plain_setup(request, model), guide)
+    is_free = request.cross_entropy is None and options.target_cov is not None
+    may_control = request.control_variate or (is_free and request.control_variate is None)
+    fixed_mw = None
+    if may_control and CONTROL_FOR_RESOURCES.takes(system):
+        fixed_mw = daily_profile_mw(system, model)
+        model = model_of(system, fixed_mw=np.tile(fixed_mw, (len(system.load_levels[0]), 1)))
+    plain = plain_setup(request, model)
+    if request.control_variate:
+        return _with_control(request, plain, fixed_mw)
+    if not is_free:
+        return plain
+    setup, choice = _by_pilots(request, piloted(plain, options), guide, fixed_mw)
+    return replace(setup, notes=(f"A pilot chose {choice}.", *setup.notes))
+
+
+def _by_pilots(
+    request: Request, plain: Piloted, guide: Guide, fixed_mw: Floats | None
+) -> tuple[Setup, str]:
+    """The setup that needs the least work, and what to call it."""
+    best, name, job = plain, "plain passes", plain.setup.job
+    is_hidden = _foreseen_ns(request, plain, guide) > max(_HIDDEN * plain.work_ns, _QUICK_NS)
+    if fixed_mw is not None and plain.has_enough and not is_hidden and plain.work_ns > _QUICK_NS:
+        fitted = _as_if_controlled(plain)
+        if _WORTH_A_CHANGE * fitted.work_ns < plain.work_ns:
+            controlled = _with_control(request, plain.setup, fixed_mw)
+            if controlled.job.control:
+                best, name = replace(fitted, setup=controlled), "a control variate"
+    is_wanted = is_hidden or (best.work_ns > _QUICK_NS and _is_rare(request, plain))
+    if is_wanted and excursions_fit(job.model, job.warm_ups):
+        setup = _with_importance(request, _without_control(plain.setup, guide), guide)
+        if setup.importance and is_hidden:
+            return setup, "importance sampling, since a rare and deep loss holds much of the risk"
+        if setup.importance:
+            best, aimed = race(best, piloted(setup, request.options))
+            if not best.has_enough:
+                seen = f"{best.losses:,.0f} of {best.run.samples:,} plain {best.run.unit}"
+                return aimed.setup, f"importance sampling, since {seen} lost load"
+            plain = plain if best.setup.job.control else best
+            if _WORTH_A_CHANGE * aimed.work_ns < best.work_ns:
+                best, name = aimed, "importance sampling"
+    if name == "plain passes":
+        return _with_fitted_strata(best), name
+    gain = float(f"{plain.work_ns / best.work_ns:.1g}")
+    return best.setup, f"{name}, for about {gain:,.0f} times less work than plain passes"
+
+
+def _is_rare(request: Request, plain: Piloted) -> bool:
+    """False where a pass says so much that excursions from it could not pay for themselves."""
+    hours = plain.run.tally["indices"][SYSTEM].mean[HOURS]
+    is_noisy = plain.run.convergence.cov**2 * plain.run.samples > _LEAST_RELATIVE_VARIANCE
+    return bool(is_noisy and hours < _COMMON_LOLP * request.system.timeline.hours)
+
+
+def _foreseen_ns(request: Request, plain: Piloted, guide: Guide) -> float:
+    """The least work that plain passes need for the losses which the guide foresees."""
+    step_h, seen_mwh = (
+        request.system.timeline.step_h,
+        plain.run.tally["indices"][SYSTEM].mean[ENERGY],
+    )
+    energy_mwh = max(seen_mwh, guide.least_risks[:, ENERGY].max())
+    variance = guide.least_squares_mw() * step_h * max(step_h, _LEAST_EVENT_H)
+    samples = variance / energy_mwh / energy_mwh / plain.target_cov**2 if variance else 0.0
+    return float(samples / plain.run.samples * plain.spent_ns)
+
+
+def _with_fitted_strata(plain: Piloted) -> Setup:
+    """Plain passes, with more of them for the scenarios that varied most in a pilot."""
+    job, tally = plain.setup.job, plain.run.tally
+    scenarios = tally["scenarios"][:: job.model.recording.scopes.first_bus]
+    if len(scenarios.total) < 2 or plain.work_ns < _MANY_PILOTS * plain.spent_ns:
+        return plain.setup
+    totals = tally["indices"][SYSTEM].total[:WITH_ERRORS]
+    variance = np.diagonal(scenarios.covariance, 0, 1, 2) / np.where(totals, totals, np.inf) ** 2
+    strata = job.strata.refitted(job.round_size, variance.clip(0).sum(axis=1))
+    job = replace(job, strata=strata, round_size=strata.fine_round_size(job.batch_size))
+    return replace(plain.setup, job=job, pilot=None)
+
+
+def _as_if_controlled(plain: Piloted) -> Piloted:
+    """The control's errors do not depend on its exact risk, which may be costly to find."""
+    job = plain.setup.job
+    means = plain.run.tally["indices"][job.model.recording.scopes.one_node].mean[:WITH_ERRORS]
+    job = replace(job, control=FittedControl(means, 0 * means))
+    return replace(plain, setup=replace(plain.setup, job=job))
+
+
+def _with_control(request: Request, plain: Setup, fixed_mw: Floats | None) -> Setup:
+    system = request.system
+    try:
+        CONTROL_FOR_RESOURCES.check(system)
+        control = FittedControl(
+            *known_totals(system, exact_node(system, request.options.cov, fixed_mw))
+        )
+    except InputError as error:
+        return replace(plain, notes=(no_control_note(request, error),))
+    return replace(plain, job=replace(plain.job, control=control), notes=(_FITTED,))
+
+
+def _without_control(plain: Setup, guide: Guide) -> Setup:
+    """The job on the guide's model, which records no control, with the stores as they start."""
+    job, dispatch = plain.job, guide.cuts.model.dispatch
+    dispatch = replace(dispatch, stores=job.model.dispatch.stores)  # type: ignore[attr-defined,call-arg]
+    job = replace(job, model=replace(guide.cuts.model, dispatch=dispatch))
+    return replace(plain, job=job, pilot=None)
+
+
+def _with_importance(request: Request, plain: Setup, guide: Guide) -> Setup:
+    job, model = plain.job, plain.job.model
+    if not excursions_fit(model, job.warm_ups):
+        raise InputError(
+            "with storage or time-limited resources, cross-entropy keeps every outage of a pass in "
+            "memory, and this case has too many; split its timeline into scenarios, or turn it off"
+        )
+    if (importance := searched(request, model, guide)) is None:
+        return replace(plain, warnings=(*plain.warnings, NO_AIM))
+    share = _UNHELPED_SHARE_ON_A_NETWORK if request.system.branches else _UNHELPED_SHARE
+    usual = resources_of(model, usual_charge_mwh(job, request.options.root_seed))
+    parts = with_share(importance.parts, share)
+    for resources in (usual, usual.with_energy(0.5)):
+        parts += with_share(guide.parts(resources), (1 - share) / 2)
+    job = with_excursions(request.system, job, mixture_of(model, parts))
+    return replace(plain, job=job, importance=importance)

@@ -1,0 +1,129 @@
+"""Bounds on the risk of one cut of a system, by convolution."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from convrel.dispatch.components import sites_of
+from convrel.engines.exact import assess_exact
+from convrel.engines.guide.cuts import Cut, Cuts
+from convrel.engines.simulation.bounds import as_endless_units
+from convrel.exact.tables.build import TableOptions
+from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
+from convrel.model.series import Series
+from convrel.model.system import System
+from convrel.model.units import Unit
+from convrel.results.assessment import Assessment
+
+_LEFT_OUT = ("areas", "ties", "agreements", "buses", "branches", "storage", "limited", "inflows")
+# A bound need not be sharp, and is then quick. A profile with more changes than this is flattened,
+# and the grid has at most so many points in all, and so many to a unit of the mean size.
+_MOST_CHANGES, _MOST_POINTS, _POINTS_TO_A_UNIT = 60, 1 << 18, 256
+
+
+class CutRisk(NamedTuple):
+    """The hours and the energy that are lost in a year, and the hours by step if they are exact."""
+
+    totals: Floats
+    hours_by_step: Floats | None = None
+
+
+def least_risk(cuts: Cuts, cut: Cut) -> Floats:
+    """The LOLE and EENS that a cut has at the least: with resources that never run out, and with
+    all that its links can bring in. They are 0 where convolution cannot say."""
+    result = _convolved(_flattened(_node_of(cuts, cut, True), is_floor=True))
+    return np.zeros(2) if result is None else _ends(result).min(axis=1)
+
+
+def most_risk(cuts: Cuts, cut: Cut) -> CutRisk:
+    """The risk that a cut has at the most from its own need and outages, with no resources."""
+    if (result := _convolved(_flattened(_node_of(cuts, cut, False), is_floor=False))) is None:
+        return CutRisk(np.full(2, np.inf))
+    is_exact = not result.lole.bracket
+    return CutRisk(
+        _ends(result).max(axis=1), result.hourly["lole"].to_numpy() if is_exact else None
+    )
+
+
+def _convolved(node: System) -> Assessment | None:
+    failing = [unit for unit in node.units if unit.count and len(unit.chain.probability) > 1]
+    total_mw = sum(unit.count * unit.capacity_mw for unit in failing) or 1.0
+    points = min(_MOST_POINTS, _POINTS_TO_A_UNIT * max(sum(unit.count for unit in failing), 1))
+    try:
+        return assess_exact(
+            node, TableOptions(step_mw=2.0 ** math.floor(math.log2(total_mw / points)))
+        )
+    except InputError:
+        return None
+
+
+def _ends(result: Assessment) -> Floats:
+    estimates = result.lole, result.eens
+    return np.array([one.bracket or (one.value, one.value) for one in estimates], float)
+
+
+def _node_of(cuts: Cuts, cut: Cut, with_resources: bool) -> System:
+    """The inside of a cut as one node, in which each link is a unit. It needs no frequencies."""
+    system = cuts.system
+
+    def inside(rows: Any) -> list[Any]:
+        return [
+            row
+            for row, site in zip(rows, sites_of(system, rows), strict=True)
+            if cut.is_inside[site]
+        ]
+
+    def series_inside(table: str) -> list[Series]:
+        rows = getattr(system, table)
+        if not system.branches:
+            return [replace(row, area=None, bus=None) for row in inside(rows)]
+        shares = [system.bus_shares(row)[cut.is_inside].sum() for row in rows]
+        return [
+            Series(name=row.name, values=share * row.values)
+            for row, share in zip(rows, shares, strict=True)
+            if share
+        ]
+
+    units = inside([*system.units, *(as_endless_units(system) if with_resources else ())])
+    names = {unit.name for unit in units}
+    import_mw = cuts.imports_mw(cut, cuts.need_mw(cut.is_inside).max())
+    units = [replace(one, area=None, bus=None) if one.area or one.bus else one for one in units]
+    units += [
+        Unit(name=f"import: {number}", capacity_mw=limit_mw, forced_outage_rate=outage)
+        for number, (limit_mw, outage) in enumerate(
+            zip(import_mw, [*cuts.links.outage, 0], strict=True)
+        )
+        if limit_mw
+    ]
+    no_load = Series(name="load", values=np.zeros(system.timeline.steps))
+    tables: dict[str, Any] = dict.fromkeys(_LEFT_OUT, ()) | {
+        "units": units,
+        "load": series_inside("load") or [no_load],
+        "supply": series_inside("supply"),
+        "demand": series_inside("demand"),
+        "maintenance": [row for row in system.maintenance if row.unit in names],
+    }
+    return replace(system, stepwise=True, **tables)
+
+
+def _flattened(node: System, *, is_floor: bool) -> System:
+    """Units on a busy profile fail by their least capacity, or their most. The rest is a series."""
+    for profile in node.profiles:
+        own = [u for u in node.units if u.profile == profile.name and len(u.chain.probability) > 1]
+        if not own or np.count_nonzero(np.diff(profile.values.ravel())) <= _MOST_CHANGES:
+            continue
+        factor = float(profile.values.min() if is_floor else profile.values.max())
+        total_mw, names = sum(one.count * one.capacity_mw for one in own), {u.name for u in own}
+        flat = Series(name=f"flat: {profile.name}", values=np.full(node.timeline.steps, factor))
+        node = replace(
+            node,
+            units=tuple(
+                replace(u, profile=flat.name) if u.name in names else u for u in node.units
+            ),
+            profiles=(*node.profiles, flat),
+            supply=(*node.supply, replace(flat, values=total_mw * (profile.values - factor))),
+        )
+    return node

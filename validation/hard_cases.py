@@ -93,6 +93,8 @@ def load_pocket() -> tuple[System, System]:
     rts = convrel.adjust(convrel.read_case("rts79-network"), peak_mw=2100)
     free = [replace(b, rating_mw=np.inf, outage_rate_per_yr=0) for b in rts.branches]
     network = with_pocket(replace(rts, branches=free), ("23", "13", "12"), None)
+    # X2 sheds first, as an area does that has no units of its own.
+    network = replace(network, buses=[*network.buses[:-1], Bus(name="X2", priority=2)])
     ties = [
         Tie(
             name=line.name,

@@ -52,8 +52,8 @@ _STUDIES = """\
 [Well-being](well-being.md), when simulated, needs the sequential sampler without cross-entropy.
 [Screening](screening.md) and the [hybrid distribution](distributions.md) rest on the exact engine
 for one node. The outage table and the [equivalent](areas.md) describe the units of the whole
-system or of one area. There is one control variate for [networks](networks.md#sampling), and one for
-[storage](rare-risk.md#the-control-variate).
+system or of one area. There is one control variate for [networks](networks.md#sampling),
+and one for [storage](rare-risk.md#the-control-variate).
 """
 _FILE_FORMATS = """\
 The path of a `CASE` decides its format; any other path is refused. See

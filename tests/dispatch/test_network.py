@@ -10,6 +10,7 @@ import pytest
 
 import convrel
 from convrel import Bus, InputError
+from convrel.dispatch.network import buses
 from convrel.dispatch.network.arrays import network_of
 from convrel.dispatch.network.curtail import curtail
 from convrel.dispatch.network.solver import solver_attached
@@ -21,6 +22,14 @@ from tests.systems import system, unit
 @kernel
 def shed_by_bus(network):
     return curtail(network, True)
+
+
+@kernel
+def shed_in_turn(network, in_service, totals):
+    for state in range(len(totals)):
+        for index, line in enumerate(network.branch):
+            line.in_service = in_service[state, index]
+        totals[state] = curtail(network, False)
 
 
 def shed(network, capacity, load, in_service):
@@ -50,6 +59,42 @@ def test_the_shortcut_and_highs_shed_the_least_and_spare_the_first_priority(seed
         plain.hold(plain.pick(range(len(load))), plain.total())
         assert found[first].sum() == pytest.approx(plain.least(plain.pick(first)), abs=1e-5)
         assert PlainLp(case, capacity, (load - found).clip(0), in_service).total() < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_elimination_that_is_updated_branch_by_branch_stays_right(seed):
+    random = np.random.default_rng(seed)
+    case = random_grid(random, 8 + seed, negative=seed % 4 == 0)
+    capacity, load, first = random_state(random, case)
+    # Each state has two more branches switched than the first, and shares one with the last.
+    chosen = np.eye(len(first), dtype=bool)[random.integers(len(first), size=61)]
+    states = first ^ chosen[1:] ^ chosen[:-1]
+    network, totals = network_of(case), np.zeros(len(states))
+    network.bus["capacity"], network.bus["load"] = capacity, load
+    with solver_attached(network):
+        shed_in_turn(network, states, totals)
+    expected = [PlainLp(case, capacity, load, state).total() for state in states[::3]]
+    assert totals[::3] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_passing_over_safe_steps_changes_no_figure(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    grid = random_grid(random, 12, negative=seed == 0)
+    lines = [
+        branch(b.from_bus, b.to_bus, 6 + b.rating_mw, b.x_pu, 0.02, 6, name=b.name)
+        for b in grid.branches
+    ]
+    units = [unit(8, 0.05, name=bus, bus=bus) for bus in "0369"]
+    case = system(units, random.uniform(2, 12, 300), buses=grid.buses, branches=lines)
+    options = {"cross_entropy": False, "control_variate": False, "stepwise": seed % 2 == 1}
+    quick = convrel.simulate(case, samples=60, seed=1, **options)
+    safe_load = buses._safe_load
+    never_safe = {"total_mw": np.zeros((0, 300))}
+    monkeypatch.setattr(buses, "_safe_load", lambda *a: replace(safe_load(*a), **never_safe))
+    slow = convrel.simulate(case, samples=60, seed=1, **options)
+    assert slow.eens.value > 0
+    assert quick.hourly["eens"].tolist() == pytest.approx(slow.hourly["eens"].tolist(), abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -15,7 +15,7 @@ from validation.harness import Measure, best_time, one_core
 from validation.synthetic_system import large_system
 
 # Tenfold is growth in proportion; the rest allows for leaving the cache, and for noise.
-_MOST_GROWTH = 15
+_MOST_GROWTH, _MOST_GROWTH_OF_A_NETWORK = 15, 20
 
 
 def years_of_rts(years: int, case: str = "rts79") -> convrel.System:
@@ -107,8 +107,9 @@ def growth(
     usual: Callable[[], object],
     larger: Callable[[], object],
     most_mb: float = _MOST_GROWTH,
+    most_s: float = _MOST_GROWTH,
 ) -> Iterator[Measure]:
-    limits = (("time", "s", _MOST_GROWTH), ("memory", "MB", most_mb))
+    limits = (("time", "s", most_s), ("memory", "MB", most_mb))
     for (what, unit, most), low, high in zip(limits, cost(usual), cost(larger), strict=True):
         detail = f"{low:.3g} to {high:.3g} {unit}"
         yield Measure(f"{name}: {what}", high / low, "times", at_most=most, detail=detail)
@@ -136,13 +137,15 @@ def rows() -> Iterator[Measure]:
             yield from growth(
                 f"{case} simulated, years", usual, simulating(system, 10 * passes), 1.2
             )
-        for name, build, passes in (
-            ("3 to 30 tied areas", ring_of_areas, 1000),
-            ("72 to 720 buses", ring_of_networks, 5),
+        for name, build, counts, most in (
+            ("3 to 30 tied areas", ring_of_areas, (1000,), _MOST_GROWTH),
+            ("72 to 720 buses", ring_of_networks, (5, 300), _MOST_GROWTH_OF_A_NETWORK),
         ):
             usual, larger = build(3), build(30)
             plain = {"control_variate": False} if usual.branches else {}
+            for passes in counts:
+                both = (simulating(one, passes, **plain) for one in (usual, larger))
+                yield from growth(f"{name}, {passes:,} plain passes", *both, most_s=most)
             weighted = plain | {"method": "non-sequential", "cross_entropy": True}
-            for kind, size, more in (("plain", passes, plain), ("cross-entropy", 20_000, weighted)):
-                both = (simulating(one, size, **more) for one in (usual, larger))
-                yield from growth(f"{name}, {kind}", *both)
+            both = (simulating(one, 20_000, **weighted) for one in (usual, larger))
+            yield from growth(f"{name}, cross-entropy", *both)

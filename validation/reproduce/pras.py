@@ -53,16 +53,16 @@ def small_rows() -> Iterator[Check]:
         yield printed(f"singlenode_a with a fourth unit: {measure}", found.value, figure, source)
 
 
-def rts_rows(path: Path, years: int = 200_000) -> Iterator[Check]:
+def rts_rows(path: Path) -> Iterator[Check]:
     system, source = convrel.read_case(path), "PRAS; four combined standard errors"
-    run = convrel.simulate(system, years=years, seed=1)
+    run = convrel.simulate(system, cov=0.005, seed=1)
     for key, theirs, error in (("lole", 0.0015, 0.0002), ("eens", 0.20, 0.04)):
         ours = run.indices[key]
         yield Check(
             f"rts.pras: {key}", ours.value, theirs, 4 * math.hypot(ours.std_error, error), source
         )
     load = [replace(one, values=one.values + 700) for one in system.load]
-    run = convrel.simulate(replace(system, load=load), years=years // 100, seed=1)
+    run = convrel.simulate(replace(system, load=load), years=2000, seed=1)
     error = run.neue.std_error * math.sqrt(1 + run.samples / 100)
     yield Check(
         "rts.pras, 700 MW more in each region: neue", run.neue.value, 470, 4 * error, source

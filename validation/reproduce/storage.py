@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import convrel
 from validation import europe
+from validation.hard_cases import rts96_with_battery
 from validation.harness import Check
 
 SOURCE = "a separate hourly simulator; four combined standard errors"
@@ -41,9 +42,10 @@ def europe_rows(gigawatts: int, years: int) -> Iterator[Check]:
 
 
 def rows() -> Iterator[Check]:
-    battery = convrel.Store(name="battery", power_mw=600, energy_mwh=2400, efficiency=0.85)
-    rts96 = replace(convrel.read_case("rts96"), storage=[battery], stepwise=True)
+    rts96 = rts96_with_battery()
     run = convrel.simulate(rts96, years=5_000_000, seed=1)
     yield from _checks("RTS-96 with a battery", run, RTS96_WITH_A_BATTERY)
+    run = convrel.simulate(rts96, cross_entropy=True, cov=0.002, seed=1)
+    yield from _checks("RTS-96 with a battery, importance sampling", run, RTS96_WITH_A_BATTERY)
     for gigawatts in EUROPE if europe.FOLDER.is_dir() else ():
         yield from europe_rows(gigawatts, years=6000)

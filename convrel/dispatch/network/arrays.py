@@ -34,8 +34,8 @@ class Network(Struct):
     ``island``: the first ``islands`` of them each have a ``root`` bus, and sums over their buses.
     There are none until the first elimination.
 
-    ``plant``: a bus with units or supply, its ``usual`` share of the output, and what its branches can
-    ``export``. ``nearest[plant]`` lists the others by reactance.
+    ``plant``: a bus with units or supply, its ``usual`` share of the output, and what its
+    branches can ``export``. ``nearest[plant]`` lists the others by reactance.
 
     ``branch``: the caller sets ``in_service`` and reads ``at_limit``. The flow must lie from
     ``low`` to ``high``, and ``dual`` is not 0 where that limit is what holds the optimum back.

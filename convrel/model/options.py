@@ -24,6 +24,14 @@ _MAINTENANCE_NOTES = {
 }
 
 
+def unused_name(system: System, name: str) -> str:
+    """A name for rows that convrel adds, with which none of the system's begins."""
+    taken = {row.name for table in (*RESOURCE_TABLES, "profiles") for row in getattr(system, table)}
+    while any(own.startswith(name) for own in taken):
+        name += "'"
+    return name
+
+
 def check_resources(system: System, names: Collection[str]) -> None:
     """Refuse a name that is not that of exactly one resource."""
     known = [row.name for table in RESOURCE_TABLES for row in getattr(system, table)]
@@ -49,7 +57,7 @@ def without_resources(system: System, names: Collection[str]) -> System:
 
 def switched_off(system: System, names: Collection[str]) -> System:
     """Like ``without_resources``, but units and stores stay to fail, so a seed draws the same."""
-    off = Series(name="credit: off", values=np.zeros(system.timeline.steps))
+    off = Series(name=unused_name(system, "off"), values=np.zeros(system.timeline.steps))
     return replace(
         without_resources(system, names),
         units=tuple(replace(u, profile=off.name) if u.name in names else u for u in system.units),

@@ -203,19 +203,20 @@ class SimulationJob:
         moments = self.moments(tally, SYSTEM)
         has_events = moments.hits[EVENTS] and moments.total[EVENTS] > 0 and self.model.has_rates
         found = moments.convergence([HOURS, ENERGY, EVENTS] if has_events else [HOURS, ENERGY])
-        if self._has_drawn_too_few(moments.count):
-            return found._replace(is_ripe=False)
+        scopes, is_ripe = self.model.recording.scopes, not self._has_drawn_too_few(moments.count)
         if self.control is None or isinstance(self.control, FittedControl):
+            is_ripe &= self.control is None or self.control.is_met(tally["indices"], scopes)
             # Losses in a stratum that has more than its share say little about the others.
-            losses = tally["plain_hits"].values[0]
-            if not self.is_plain:
-                losses = min(map(moments.effective_size, (HOURS, ENERGY)))
-            return found._replace(is_ripe=round(losses) >= MIN_EVENTS)
+            losses = tally["plain_hits"].values[0] if self.is_plain else effective_losses(tally)
+            return found._replace(is_ripe=is_ripe and round(losses) >= MIN_EVENTS)
         batches = moments.count / self.batch_size
         if (batches >= _ENOUGH_BATCHES or not self.can_add_risk) and moments.total[HOURS] > 0:
-            return found._replace(events=max(found.events, MIN_EVENTS))
-        added = tally["indices"].hits[self.model.recording.scopes.added, ENERGY]
-        return found._replace(is_ripe=batches >= _LEAST_BATCHES and added >= MIN_EVENTS)
+            return found._replace(events=max(found.events, MIN_EVENTS), is_ripe=is_ripe)
+        losses = tally["indices"].hits[scopes.added, ENERGY]
+        losses = losses if self.is_plain else min(losses, effective_losses(tally))
+        return found._replace(
+            is_ripe=is_ripe and batches >= _LEAST_BATCHES and losses >= MIN_EVENTS
+        )
 
     def _has_drawn_too_few(self, samples: int) -> bool:
         components = self.model.components
@@ -226,6 +227,11 @@ class SimulationJob:
         """The present LOLE."""
         hours = self.moments(tally, SYSTEM).estimate(HOURS, self.hours_scale)
         return f"LOLE {hours.digits} {self.hours_unit}" if hours.value else ""
+
+
+def effective_losses(tally: Tally, scope: int = SYSTEM) -> float:
+    """Roughly how many plain samples with a loss a scope has, in both hours and energy."""
+    return float(min(map(tally["indices"][scope].effective_size, (HOURS, ENERGY))))
 
 
 def job_of(

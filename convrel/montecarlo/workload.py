@@ -25,6 +25,7 @@ class _LeastWork(NamedTuple):
 
 # A run of weighted states can be over in a few short batches.
 _OF_STATES, _OF_PASSES = _LeastWork(25e6, 1500, 15_000), _LeastWork(60e6, 1500, 100_000)
+PASS_START_NS = 200
 _MOST_NODE_SAMPLES, _MOST_SAMPLES = 20_000, 8_000
 # A store that takes longer than this to fill is taken to be dispatched at every step.
 _SLOW_TO_FILL_H = 100
@@ -72,7 +73,9 @@ def _pass_ns(system: System, model: Model, changes: float) -> float:
         if (stores.energy_mwh > _SLOW_TO_FILL_H * stores.efficiency * stores.charge_mw).any():
             busy = 1.0
     pieces = 1 if system.stepwise else 1 + changes / 3
-    return 200 + model.steps * (12 * changes + 0.1 * model.sites + busy * pieces * piece_ns)
+    return PASS_START_NS + model.steps * (
+        12 * changes + 0.1 * model.sites + busy * pieces * piece_ns
+    )
 
 
 def spent_ns(model: Model, work: Floats, excursions: float = 0.0, parts: int = 0) -> float:
@@ -83,7 +86,7 @@ def spent_ns(model: Model, work: Floats, excursions: float = 0.0, parts: int = 0
     piece_ns = loss_ns = 100 * model.sites + 25 * len(model.dispatch.stores.order)
     if isinstance(model.dispatch.transfer, Buses):
         step_ns, loss_ns = step_ns + 1.5 * model.sites, 4 * piece_ns
-    start_ns = 50 * int(components.size.sum()) + 25 * parts
+    start_ns = PASS_START_NS + 50 * int(components.size.sum()) + 25 * parts
     return float(steps * step_ns + pieces * piece_ns + losses * loss_ns + excursions * start_ns)
 
 

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 import convrel
 from convrel import Bus
+from convrel.engines.guide import cuts
 from convrel.engines.guide.causes import Guide
 from convrel.engines.guide.links import Links, Sites
 from convrel.engines.guide.pockets import pockets_of
@@ -50,8 +51,11 @@ def test_the_rough_risk_is_within_a_factor_of_two(case):
     assert np.abs(np.log2(rough / [exact.lole.value, exact.eens.value])).max() < 1
 
 
-def test_a_crowd_of_slight_pockets_is_not_missed():
-    count, outage, hours = 240, 1e-4, 10
+@pytest.mark.parametrize(("count", "most_cells"), [(240, 10**7), (28, 1)])
+def test_a_crowd_of_slight_pockets_is_not_missed(count, most_cells, monkeypatch):
+    # A study of many steps lists only a few pockets, which must leave no gap before the crowds.
+    monkeypatch.setattr(cuts, "_MOST_CELLS", most_cells)
+    outage, hours = 1e-4, 10
     names = [f"load {number}" for number in range(count)]
     lines = [
         branch("plant", name, 100, outage=outage, name=f"{name}{side}")

@@ -1,5 +1,6 @@
 """Rare risk is found whatever its cause, and a figure that cannot be trusted says so."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -159,15 +160,53 @@ def test_assess_says_what_its_pilot_chose(build, choice, flags):
     assert run.details["converged"] and run.indices["lol_days"].std_error
 
 
-def test_a_rare_and_deep_loss_behind_common_ones_gets_importance_sampling():
-    case = hard_cases.battery_and_reliable_unit()
-    case = replace(case, units=[unit(10, 0.05, 50, count=40), unit(3000, 1e-6, 50)])
-    load_mw = case.load[0].values + 2700 * (case.load[0].values > 0)
-    load_mw[0, 200] = 3390
-    case = replace(case, load=[replace(case.load[0], values=load_mw)])
-    run, exact = convrel.simulate(case, cov=0.03, seed=1), risk_by_step(case, 10)
-    assert "rare and deep" in " ".join(run.notes)
-    assert_near(run.eens, exact["eens"].sum())
+def deep_behind_shallow(store_mw):
+    """Shallow losses are common. A quarter of the energy is lost in one very rare outage."""
+    units = [unit(10, 0.05, count=6), unit(1000, 1e-5, 50)]
+    battery = Store(name="s", power_mw=store_mw, energy_mwh=20)
+    return system(units, [*[1041] * 335, 0], storage=[battery], stepwise=True)
+
+
+@pytest.mark.parametrize("store_mw", [5, 1000])
+def test_a_rare_and_deep_loss_behind_common_ones_gets_importance_sampling(store_mw):
+    case = deep_behind_shallow(store_mw)
+    runs, exact = [convrel.simulate(case, cov=0.02, seed=n) for n in range(3)], risk_by_step(case)
+    # A pilot that happens to meet the outage needs no guide to see that plain passes are slow.
+    assert any("rare and deep" in " ".join(run.notes) for run in runs)
+    for run, key in itertools.product(runs, INDICES):
+        assert run.details["cross_entropy"]
+        assert_near(run.indices[key], exact[key].sum(), label=key)
+
+
+def test_a_control_that_missed_a_deep_loss_neither_converges_nor_moves_the_hours():
+    case = deep_behind_shallow(5)
+    case = replace(case, units=[case.units[0], unit(1000, 1e-5, 1e6)])
+    run = convrel.simulate(case, control_variate=True, cov=0.05, samples=10_000, seed=1)
+    assert not run.converged
+    assert_near(run.lole, risk_by_step(case)["lole"].sum())
+
+
+def test_a_place_whose_only_cause_was_missed_keeps_a_run_from_converging():
+    units = [unit(10, 0.05, count=6, area="A"), unit(2e6, 2e-8, 50, area="B")]
+    case = system(units, {"A": [41] * 336, "B": [2e6] * 336})
+    run = convrel.simulate(case, cross_entropy=False, cov=0.05, seed=1)
+    assert not run.converged and "The EENS of B came to 0 " in run.warnings[-1]
+
+
+def test_the_rows_that_a_check_adds_clash_with_none_of_the_case():
+    wind = convrel.Series(name="flat p", values=[1.0] * 100, area="A")
+    units = [
+        unit(10, name=name, area="A", profile="p") for name in ("import 0", "endless storage: s")
+    ]
+    case = system(
+        units,
+        {"A": [12] * 100, "B": [1] * 100},
+        supply=[wind],
+        profiles=[convrel.Series(name="p", values=[1, 0.9] * 50)],
+        storage=[Store(name="s", power_mw=1, energy_mwh=2, area="A")],
+        ties=[Tie(name="AB", from_area="A", to_area="B", capacity_mw=5)],
+    )
+    assert convrel.assess(case, cov=0.05, seed=1).details["converged"]
 
 
 def test_the_reference_values_of_rts96_with_a_battery():

@@ -15,7 +15,7 @@ from convrel.engines.guide.crowds import crowd_parts
 from convrel.engines.guide.cuts import Cut, Cuts
 from convrel.engines.guide.resources import Resources, add_store_outages, helped_mw, resources_of
 from convrel.engines.guide.seasons import seasons_of
-from convrel.engines.guide.tails import Tail, Tails
+from convrel.engines.guide.tails import RUNGS, Tail, Tails
 from convrel.model.arrays import Floats, Ints
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
@@ -28,6 +28,8 @@ _NO_STEP, _NO_CAUSE, _NO_CUT = 1e-7, 5e-4, 1e-9
 _EVEN_SHARE, _EVENING_POWER = 0.15, 0.25
 # With a control variate the risk of the system as one node is known, so large cuts count for less.
 _KNOWN_RISK = 0.05
+# A loss is taken to last this long, and a cause is seldom met if less often than this.
+_EVENT_H, _SELDOM = 5, 30
 # The parts have no more probabilities than this between them, unless that leaves very few.
 _MOST_NUMBERS, _LEAST_PARTS, _MOST_PARTS = 600_000, 40, 200
 
@@ -99,16 +101,31 @@ class Guide:
         """By cut: roughly the hours and the energy that it loses in a pass, whatever helps."""
         return _totals(self._least) * self._step_h
 
-    def least_squares_mw(self) -> float:
-        """Roughly the sum over a pass's steps of the mean square of that loss.
+    def unseen_mwh(self, passes: float) -> float:
+        """Roughly the error in the energy of a pass, from causes that so many seldom or never meet.
 
-        A rare and deep loss shows in it, though a short run would never meet one.
+        A run's own standard error does not show it.
         """
-        squares = 0.0
-        for own in (own for seasons in self._least for own in seasons):
-            chance, loss_mw, _ = own.tail
-            squares += (own.chance[:, None] * loss_mw**2 / np.where(chance > 0, chance, 1)).sum()
-        return squares
+        errors, steps_to_an_event = [0.0], max(_EVENT_H / self._step_h, 1)
+        for seasons in self._with_full_stores:
+            causes = [[_by_cause(own, by_bin) for by_bin in own.tail[:2]] for own in seasons]
+            steps, loss_mw = np.hstack([np.zeros((2, 0)), *causes])
+            events = passes * steps / steps_to_an_event
+            seldom = (events >= 1) & (events < _SELDOM)
+            errors.append(
+                loss_mw[events < 1].sum() + np.sqrt((loss_mw[seldom] ** 2 / events[seldom]).sum())
+            )
+        return max(errors) * self._step_h
+
+    @cached_property
+    def likely_risk(self) -> Floats:
+        """Roughly the hours and the energy that the riskiest cut loses in a pass."""
+        return np.asarray(_totals(self._with_full_stores).max(axis=0) * self._step_h)
+
+    @cached_property
+    def _with_full_stores(self) -> list[list[_Binned]]:
+        has_history = self._model.dispatch.has_history
+        return self._binned(resources_of(self._model)) if has_history else self._unhelped
 
     @cached_property
     def _least(self) -> list[list[_Binned]]:
@@ -163,14 +180,17 @@ def _totals(binned: list[list[_Binned]]) -> Floats:
     return np.array([sum((own.total() for own in seasons), np.zeros(2)) for seasons in binned])
 
 
+def _by_cause(binned: _Binned, by_bin: Floats) -> Floats:
+    """The sum over each cause's steps of something by bin and mode. Causes go by mode and rung."""
+    causes = np.arange(by_bin.shape[1]) * RUNGS + binned.tail.rung
+    return np.bincount(causes.ravel(), (binned.chance[:, None] * by_bin).ravel()).astype(float)
+
+
 def _causes(binned: _Binned, worth: Floats, least: float) -> Iterator[tuple[float, int, int]]:
     """The risk, mode and rung of each cause that has more risk than the least."""
-    tail = binned.tail
-    risk = binned.chance[:, None] * (worth[0] * tail.chance + worth[1] * tail.loss_mw)
-    rungs = tail.rung.max() + 1
-    by_cause = np.bincount((np.arange(risk.shape[1]) * rungs + tail.rung).ravel(), risk.ravel())
-    for cause in np.flatnonzero(by_cause > least).tolist():
-        yield float(by_cause[cause]), *divmod(cause, int(rungs))
+    risk = _by_cause(binned, worth[0] * binned.tail.chance + worth[1] * binned.tail.loss_mw)
+    for cause in np.flatnonzero(risk > least).tolist():
+        yield float(risk[cause]), *divmod(cause, RUNGS)
 
 
 def _part(share: float, binned: _Binned, mode: int, rung: int, worth: Floats) -> Part:

@@ -12,7 +12,7 @@ import numpy as np
 from convrel.engines.guide.cuts import Cuts
 from convrel.montecarlo.variance.importance import Part, part_at_every_step
 
-# So many of the riskiest pockets have parts of their own.
+# At most so many of the riskiest pockets are left to the parts of their own.
 _ON_THEIR_OWN = 30
 _CROWDS, _LEAST_IN_A_CROWD = 40, 4
 # Pockets that hold less than this share of all the pockets' risk between them are left out.
@@ -24,7 +24,8 @@ def crowd_parts(cuts: Cuts) -> list[Part]:
     """Each share is relative to that of the pockets on their own, and they add up to at most 1."""
     risk, outs = cuts.pockets.risk, cuts.pockets.outs
     stop = np.count_nonzero(np.cumsum(risk[::-1])[::-1] > _NO_RISK * risk.sum())
-    rest, counts = np.arange(_ON_THEIR_OWN, stop), (outs >= 0).sum(axis=1)
+    own = min(_ON_THEIR_OWN, cuts.listed_pockets)
+    rest, counts = np.arange(own, stop), (outs >= 0).sum(axis=1)
     if not len(rest):
         return []
     components, size = cuts.model.components, max(len(rest) / _CROWDS, _LEAST_IN_A_CROWD)
@@ -40,7 +41,7 @@ def crowd_parts(cuts: Cuts) -> list[Part]:
             probability[slots] = 1 - probability[slots + 1]
             # Few draws cut a pocket off, and the least variance asks for more of them by the root.
             hit = len(crowd) * chance**count * (1 - chance) ** (len(links) - count)
-            share = risk[crowd].sum() / math.sqrt(hit) / risk[:_ON_THEIR_OWN].sum()
+            share = risk[crowd].sum() / math.sqrt(hit) / risk[:own].sum()
             parts.append(part_at_every_step(probability, favour, share))
     total = max(sum(part.share for part in parts), 1.0)
     return [part._replace(share=part.share / total) for part in parts]

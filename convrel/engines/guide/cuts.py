@@ -60,9 +60,18 @@ class Cuts:
         elif sites > 2:
             insides += self._groups_of_areas()
         distinct = {inside.tobytes(): inside for inside in insides if inside.any()}
+        return [self.around(inside) for inside in list(distinct.values())[: self._most]]
+
+    @property
+    def _most(self) -> int:
         cells = len(self.model.probability) * self.model.steps
-        most = max(min(_MOST_CELLS // cells, _MOST_CUTS), _LEAST_CUTS, 1 + len(system.areas))
-        return [self.around(inside) for inside in list(distinct.values())[:most]]
+        return 1 + len(self.system.areas) + max(min(_MOST_CELLS // cells, _MOST_CUTS), _LEAST_CUTS)
+
+    @property
+    def listed_pockets(self) -> int:
+        """How many of a network's riskiest pockets are sure to be among the likeliest cuts."""
+        others = len(self.pockets.insides) - min(len(self.pockets.risk), _MOST_CUTS)
+        return max(self._most - 1 - len(self.system.areas) - others, 1)
 
     @cached_property
     def pockets(self) -> Pockets:

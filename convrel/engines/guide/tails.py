@@ -22,7 +22,7 @@ _TILTS, _MOST_MODES, _MOST_OF_A_KIND = 48, 128, 8
 # rare if fewer than so many are expected.
 _LARGE, _RARE = 2.0, 0.5
 # Tilts are used in rungs, this far apart in z.
-_RUNG, _TOP_RUNG = 0.7, 20
+_RUNG, RUNGS = 0.7, 20
 _TRUE_SHARE, _MOST_FORCED = 0.02, 0.9
 
 
@@ -99,7 +99,7 @@ class Tails:
         chance += 0.5 * np.tanh(0.8 * usual_mw / self._spread_mw[0])
         chance *= self._mode_chance * (left_mw < self._worst_mw - 1e-6)
         depth_mw = np.minimum(1 / (theta + 1.25 / self._spread_mw[0]), self._worst_mw - left_mw)
-        rung = np.rint(z / _RUNG).clip(max=_TOP_RUNG).astype(np.int64)
+        rung = np.rint(z / _RUNG).clip(max=RUNGS - 1).astype(np.int64)
         return Tail(chance, chance * np.maximum(depth_mw, usual_mw), rung)
 
     def probability(self, mode: int, rung: int) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from convrel.model.options import unused_name
 from convrel.model.system import System
 from convrel.model.units import Unit
 from convrel.results.assessment import Assessment
@@ -17,9 +18,10 @@ ROUGH_TUNING = {"ce_samples": 3000}
 
 def as_endless_units(system: System) -> list[Unit]:
     """The stores and time-limited resources, as units that never run out."""
+    prefix = unused_name(system, "endless")
     return [
         Unit(
-            name=f"{table}: {one.name}",
+            name=f"{prefix} {table}: {one.name}",
             capacity_mw=one.power_mw,
             forced_outage_rate=getattr(one, "forced_outage_rate", 0.0),
             area=one.area,

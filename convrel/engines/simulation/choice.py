@@ -13,6 +13,7 @@ from convrel.engines.simulation.setup import (
     NO_AIM,
     Request,
     Setup,
+    hides_a_cause,
     no_control_note,
     plain_setup,
     searched,
@@ -33,9 +34,6 @@ from convrel.montecarlo.workload import excursions_fit
 _QUICK_NS, _COMMON_LOLP, _LEAST_RELATIVE_VARIANCE = 0.2e9, 3e-3, 2
 # A pilot's verdict is rough, so the simpler method stays unless the other is this much better.
 _WORTH_A_CHANGE = 1.3
-# A cause of loss is hidden from a pilot if the guide asks for this many times the work. It takes a
-# loss to last this long.
-_HIDDEN, _LEAST_EVENT_H = 3, 3
 # New shares for the strata mean a new start, which pays only in a run of so many pilots.
 _MANY_PILOTS = 15
 # The shares of the excursions that aim at the losses of the units alone. The rest aim at those that
@@ -72,13 +70,13 @@ def _by_pilots(
 ) -> tuple[Setup, str]:
     """The setup that needs the least work, and what to call it."""
     best, name, job = plain, "plain passes", plain.setup.job
-    is_hidden = _foreseen_ns(request, plain, guide) > max(_HIDDEN * plain.work_ns, _QUICK_NS)
-    if fixed_mw is not None and plain.has_enough and not is_hidden and plain.work_ns > _QUICK_NS:
+    if fixed_mw is not None and plain.has_enough and plain.work_ns > _QUICK_NS:
         fitted = _as_if_controlled(plain)
-        if _WORTH_A_CHANGE * fitted.work_ns < plain.work_ns:
+        if _WORTH_A_CHANGE * fitted.work_ns < plain.work_ns and not _hides(request, fitted, guide):
             controlled = _with_control(request, plain.setup, fixed_mw)
             if controlled.job.control:
                 best, name = replace(fitted, setup=controlled), "a control variate"
+    is_hidden = _hides(request, best, guide)
     is_wanted = is_hidden or (best.work_ns > _QUICK_NS and _is_rare(request, plain))
     if is_wanted and excursions_fit(job.model, job.warm_ups):
         setup = _with_importance(request, _without_control(plain.setup, guide), guide)
@@ -98,23 +96,18 @@ def _by_pilots(
     return best.setup, f"{name}, for about {gain:,.0f} times less work than plain passes"
 
 
+def _hides(request: Request, plain: Piloted, guide: Guide) -> bool:
+    """Whether the passes that a pilot asks for would seldom meet a cause of loss that matters."""
+    seen_mwh = plain.run.tally["indices"][SYSTEM].mean[ENERGY]
+    passes = plain.run.samples * max(plain.work_ns / plain.spent_ns, 1)
+    return bool(seen_mwh) and hides_a_cause(request, guide, passes, seen_mwh)
+
+
 def _is_rare(request: Request, plain: Piloted) -> bool:
     """False where a pass says so much that excursions from it could not pay for themselves."""
     hours = plain.run.tally["indices"][SYSTEM].mean[HOURS]
     is_noisy = plain.run.convergence.cov**2 * plain.run.samples > _LEAST_RELATIVE_VARIANCE
     return bool(is_noisy and hours < _COMMON_LOLP * request.system.timeline.hours)
-
-
-def _foreseen_ns(request: Request, plain: Piloted, guide: Guide) -> float:
-    """The least work that plain passes need for the losses which the guide foresees."""
-    step_h, seen_mwh = (
-        request.system.timeline.step_h,
-        plain.run.tally["indices"][SYSTEM].mean[ENERGY],
-    )
-    energy_mwh = max(seen_mwh, guide.least_risks[:, ENERGY].max())
-    variance = guide.least_squares_mw() * step_h * max(step_h, _LEAST_EVENT_H)
-    samples = variance / energy_mwh / energy_mwh / plain.target_cov**2 if variance else 0.0
-    return float(samples / plain.run.samples * plain.spent_ns)
 
 
 def _with_fitted_strata(plain: Piloted) -> Setup:

@@ -11,6 +11,7 @@ from convrel.exact.one_node.brackets import WIDEST
 from convrel.model.adjust import single_node
 from convrel.model.arrays import Floats, Ints
 from convrel.model.errors import InputError
+from convrel.model.options import unused_name
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
@@ -29,7 +30,7 @@ def exact_node(system: System, cov: float | None, fixed_mw: Floats | None = None
     """
     node = single_node(system)
     if fixed_mw is not None:
-        fixed = Series(name="control variate: resources", values=fixed_mw)
+        fixed = Series(name=unused_name(node, "resources"), values=fixed_mw)
         node = replace(node, storage=(), limited=(), supply=(*node.supply, fixed))
     result = assess_exact(node, width=min(cov or WIDEST, WIDEST))
     estimates = [result.indices[key] for key in _KEYS]

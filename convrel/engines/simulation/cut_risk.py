@@ -13,6 +13,7 @@ from convrel.engines.simulation.bounds import as_endless_units
 from convrel.exact.tables.build import TableOptions
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
+from convrel.model.options import unused_name
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.units import Unit
@@ -88,11 +89,11 @@ def _node_of(cuts: Cuts, cut: Cut, with_resources: bool) -> System:
         ]
 
     units = inside([*system.units, *(as_endless_units(system) if with_resources else ())])
-    names = {unit.name for unit in units}
+    names, prefix = {unit.name for unit in units}, unused_name(system, "import")
     import_mw = cuts.imports_mw(cut, cuts.need_mw(cut.is_inside).max())
     units = [replace(one, area=None, bus=None) if one.area or one.bus else one for one in units]
     units += [
-        Unit(name=f"import: {number}", capacity_mw=limit_mw, forced_outage_rate=outage)
+        Unit(name=f"{prefix} {number}", capacity_mw=limit_mw, forced_outage_rate=outage)
         for number, (limit_mw, outage) in enumerate(
             zip(import_mw, [*cuts.links.outage, 0], strict=True)
         )
@@ -117,7 +118,10 @@ def _flattened(node: System, *, is_floor: bool) -> System:
             continue
         factor = float(profile.values.min() if is_floor else profile.values.max())
         total_mw, names = sum(one.count * one.capacity_mw for one in own), {u.name for u in own}
-        flat = Series(name=f"flat: {profile.name}", values=np.full(node.timeline.steps, factor))
+        flat = Series(
+            name=unused_name(node, f"flat {profile.name}"),
+            values=np.full(node.timeline.steps, factor),
+        )
         node = replace(
             node,
             units=tuple(

@@ -11,12 +11,13 @@ from typing import Any
 from convrel.dispatch.scopes import SYSTEM
 from convrel.engines.simulation.setup import Setup
 from convrel.execution.runner import DEFAULT_COV, MIN_EVENTS, Run, RunOptions, run
-from convrel.montecarlo.recording.columns import ENERGY, HOURS
-from convrel.montecarlo.workload import spent_ns
+from convrel.montecarlo.job import effective_losses
+from convrel.montecarlo.recording.columns import HOURS
+from convrel.montecarlo.workload import PASS_START_NS, spent_ns
 
 _LEAST_SAMPLES = 12
 # A pilot can be judged once it has seen so many losses. A race ends there, or after so much work.
-_ENOUGH_LOSSES, _LONGEST_RACE_NS = 20, 8e9
+_ENOUGH_LOSSES, _LONGEST_RACE_NS = 20, 2e9
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,9 @@ class Piloted:
     @property
     def losses(self) -> float:
         """How many samples lost load; where they are weighted, their effective number."""
-        moments = self.run.tally["indices"][SYSTEM]
         if self.setup.job.is_plain:
-            return float(moments.hits[HOURS])
-        return float(min(map(moments.effective_size, (HOURS, ENERGY))))
+            return float(self.run.tally["indices"].hits[SYSTEM, HOURS])
+        return effective_losses(self.run.tally)
 
     @property
     def has_enough(self) -> bool:
@@ -54,8 +54,8 @@ class Piloted:
     def spent_ns(self) -> float:
         """The work of the pilot."""
         job, work = self.setup.job, self.run.tally["work"].values
-        excursions = self.run.samples * job.draws_per_sample
-        return spent_ns(job.model, work, excursions, len(job.states.posterior))
+        excursions, parts = self.run.samples * job.draws_per_sample, len(job.states.posterior)
+        return self.run.samples * PASS_START_NS + spent_ns(job.model, work, excursions, parts)
 
     @property
     def work_ns(self) -> float:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 from convrel.engines.guide.causes import Guide
 from convrel.engines.simulation.controls import exact_node, known_totals
 from convrel.engines.support import CONTROL_VARIATE
-from convrel.execution.runner import Run, RunOptions
+from convrel.execution.runner import DEFAULT_COV, Run, RunOptions
 from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.montecarlo.job import SimulationJob, in_one_pass, job_of
 from convrel.montecarlo.long_run import warmed_up
 from convrel.montecarlo.model import Model
-from convrel.montecarlo.recording.columns import ENERGY
 from convrel.montecarlo.variance.control import Control
 from convrel.montecarlo.variance.importance import Importance, Tuning, mixture_of
 from convrel.montecarlo.variance.search import find_importance
@@ -21,6 +20,8 @@ from convrel.results.assessment import Assessment
 # Below these LOLPs cross-entropy is used by default. Where plain passes are fast they are kept for
 # longer, since they also count days with loss.
 _RARE, _RARE_FOR_FAST_PASSES = 1e-2, 1e-4
+# A cause is hidden if the error that it brings is more than this share of the one that is aimed at.
+_HIDDEN_SHARE, _LOST_HOURS_FOR_A_COV_OF_ONE = 0.6, 25
 _CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
 _BRACKETED = "Those of one node are known within a bracket, which the errors take in."
 NO_AIM = "Cross-entropy found no loss of load to aim at, so the run is without it."
@@ -79,24 +80,24 @@ def setup_without_resources(request: Request, model: Model, guide: Guide) -> Set
             warnings.append(NO_AIM)
         elif not request.cross_entropy:
             has_fast_passes = method == "sequential" and not system.branches
-            lolp = min(importance.lolp, _lolp_of_the_energy(system, guide))
-            if lolp >= (_RARE_FOR_FAST_PASSES if has_fast_passes else _RARE):
+            is_rare = importance.lolp < (_RARE_FOR_FAST_PASSES if has_fast_passes else _RARE)
+            if not (is_rare or hides_a_cause(request, guide)):
                 importance = None
     mixture = importance and mixture_of(model, importance.parts)
     job = job_of(system, model, method, mixture, control)
     return Setup(job, importance, one_node, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def _lolp_of_the_energy(system: System, guide: Guide) -> float:
-    """The LOLP at which losses all of one size would be as hard to measure as the real ones.
+def hides_a_cause(request: Request, guide: Guide, passes: float = 0, seen_mwh: float = 0) -> bool:
+    """Whether plain passes would be wrong by a loss so rare and deep that they seldom meet it.
 
-    It is far below the LOLP where a rare and deep loss holds much of the energy.
+    Without the ``passes`` that a pilot asks for, their number is taken from the guide.
     """
-    loss_mw, squares = (
-        guide.least_risks[:, ENERGY].sum() / system.timeline.step_h,
-        guide.least_squares_mw(),
-    )
-    return float(loss_mw**2 / squares / system.timeline.steps) if squares else 1.0
+    (hours, energy_mwh), cov = guide.likely_risk, request.options.target_cov or DEFAULT_COV
+    if not hours:
+        return False
+    unseen_mwh = guide.unseen_mwh(passes or _LOST_HOURS_FOR_A_COV_OF_ONE / hours / cov**2)
+    return bool(unseen_mwh > _HIDDEN_SHARE * cov * max(energy_mwh, seen_mwh))
 
 
 def searched(

@@ -16,6 +16,8 @@ from convrel.engines.guide.causes import Guide
 from convrel.engines.guide.cuts import Cut
 from convrel.engines.simulation.cut_risk import least_risk
 from convrel.engines.simulation.indices import Outcome
+from convrel.execution.runner import MIN_EVENTS
+from convrel.montecarlo.job import effective_losses
 from convrel.montecarlo.recording.columns import ENERGY, HOURS
 from convrel.results.estimate import Estimate
 from convrel.results.result import Indices
@@ -25,8 +27,8 @@ from convrel.results.simulation import Simulation
 _ERRORS = 4.5
 # A cut is convolved only if the guide puts it within this factor of its sampled figure.
 _NEAR, _MOST_CONVOLVED = 5, 12
-# Effective sample sizes below which the errors of a weighted run, and of one place, are rough.
-_FEW_FOR_THE_SYSTEM, _FEW_FOR_A_PLACE = 100, 30
+# Below this effective sample size, the errors of one place are rough.
+_FEW_FOR_A_PLACE = 30
 _MOST_NAMES = 8
 _ROUGH = "rough: few losses were seen here"
 _TOO_LOW = "too low: a cause of loss was missed"
@@ -45,13 +47,13 @@ def with_doubts(outcome: Outcome, result: Simulation, guide: Guide | None) -> Si
     """A result with a note on each figure that is rough, or that is too low for a guide's cuts."""
     if outcome.job.is_certain:
         return result
-    system, scopes, moments = outcome.system, outcome.scopes, outcome.run.tally["indices"]
+    system, scopes = outcome.system, outcome.scopes
     names = {scope: area for area, scope in outcome.area_scopes.items() if scope != SYSTEM}
     names |= {n: f"bus {bus.name}" for n, bus in enumerate(system.buses, scopes.first_bus)}
-    size = {n: min(map(moments[n].effective_size, (HOURS, ENERGY))) for n in (SYSTEM, *names)}
+    size = {n: effective_losses(outcome.run.tally, n) for n in (SYSTEM, *names)}
     notes = {scope: _ROUGH for scope in names if 0 < size[scope] < _FEW_FOR_A_PLACE}
     warnings, details = list(result.warnings), dict(result.details)
-    if 0 < size[SYSTEM] < _FEW_FOR_THE_SYSTEM and not outcome.job.is_plain:
+    if size[SYSTEM] and round(size[SYSTEM]) < MIN_EVENTS and not outcome.job.is_plain:
         warnings.append("A few samples carry most of the weight, so errors may be too small.")
     if notes:
         rough = _listed([names[scope] for scope in notes])
@@ -94,7 +96,9 @@ def _misses(outcome: Outcome, guide: Guide) -> Iterator[_Miss]:
     hours = _sum_of(outcome, [SYSTEM], HOURS)
     sampled = np.array([(hours, _sum_of(outcome, own, ENERGY)) for own in insides]) / years
     found, ceiling = sampled[:, :, 0], sampled[:, :, 0] + _ERRORS * sampled[:, :, 1]
-    nearness = (guide.least_risks / years / np.where(found > 0, ceiling, np.inf)).max(axis=1)
+    # A place without a loss has no error of its own, and matters if it would show in the system's.
+    ceiling[found[:, ENERGY] == 0, ENERGY] = sampled[0, ENERGY, 1]
+    nearness = (guide.least_risks / years / np.where(ceiling > 0, ceiling, np.inf)).max(axis=1)
     missed: set[int] = set()
     for number in np.argsort(-nearness, kind="stable")[:_MOST_CONVOLVED]:
         if nearness[number] < 1 / _NEAR:

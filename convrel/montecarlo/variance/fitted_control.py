@@ -1,7 +1,7 @@
 """One node with resources, sharpened by the same node with a fixed daily profile in their place.
 
 That control has an exact risk, and is sampled on the same outages, as by Tindemans and Strbac. Each
-index is regressed on the control's hours, energy and events, and corrected by their known errors.
+index is regressed on those of the control, and corrected by their known errors.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +11,29 @@ import numpy as np
 from convrel.dispatch.scopes import SYSTEM, Scopes
 from convrel.execution.moments import Moments, Sums, Tally
 from convrel.model.arrays import Floats
-from convrel.montecarlo.recording.columns import BY_STEP, CONTROL, COST, EVENTS, WITH_ERRORS
+from convrel.montecarlo.recording.columns import (
+    BY_STEP,
+    CONTROL,
+    COST,
+    DAYS,
+    ENERGY,
+    EVENTS,
+    HOURS,
+    WITH_ERRORS,
+)
 from convrel.montecarlo.variance.control import Control
 
 _OWN = slice(CONTROL)
 # A control may match every sample so far, and yet not all that could come. So the error is at
 # least as if this many samples with a usual loss had not been matched at all.
 _UNMATCHED_SAMPLES = 2
+_MOST_ERRORS, _ROUND_OFF = 3.5, 1e-9
+# A rare, deep loss that a run has missed shows in the control's energy. That must not be carried
+# into the counts, to which it adds next to nothing.
+_REGRESSORS = {
+    **{column: [HOURS, EVENTS] for column in (HOURS, EVENTS, DAYS)},
+    **{column: [HOURS, ENERGY, EVENTS] for column in (ENERGY, COST)},
+}
 
 
 @dataclass(frozen=True)
@@ -25,21 +41,38 @@ class FittedControl(Control):
     """``exact`` and ``std_error`` are those of the control."""
 
     def applied(self, indices: Moments, scopes: Scopes, scope: int) -> Moments:
-        own, control, used = indices[scope], indices[scopes.one_node], np.flatnonzero(self.is_used)
-        spread = np.sqrt(np.diagonal(control.covariance)[used].clip(0))
-        spread[spread == 0] = np.inf
-        shared = own.covariance[_OWN, CONTROL + used] / spread
-        correlation = control.covariance[np.ix_(used, used)] / np.outer(spread, spread)
-        slope = shared @ np.linalg.pinv(correlation, 1e-6, hermitian=True)
+        own, control = indices[scope], indices[scopes.one_node]
+        spread = np.sqrt(np.diagonal(control.covariance)[:WITH_ERRORS].clip(0))
+        spread[(spread == 0) | ~self.is_used] = np.inf
+        shared = own.covariance[_OWN, CONTROL:] / spread
+        correlation = control.covariance[:WITH_ERRORS, :WITH_ERRORS] / np.outer(spread, spread)
+        slope = np.zeros(shared.shape)
+        for column, used in _REGRESSORS.items():
+            inverse = np.linalg.pinv(correlation[np.ix_(used, used)], 1e-6, hermitian=True)
+            slope[column, used] = inverse @ shared[column, used]
         total, covariance = own.total.copy(), own.covariance.copy()
-        total[_OWN] -= slope @ ((control.total[used] - own.count * self.exact[used]) / spread)
-        unsure = slope * own.count * self.std_error[used] / spread
+        total[_OWN] -= slope @ (self._gaps(control) / spread)
+        unsure = slope * own.count * self.std_error / spread
         unmatched = _UNMATCHED_SAMPLES * (own.squares / own.hits.clip(1))[_OWN]
-        left = covariance[_OWN, _OWN] - slope @ shared.T
+        left = covariance[_OWN, _OWN] - slope @ shared.T - shared @ slope.T
+        left += slope @ correlation @ slope.T
         left += np.diag((unmatched - np.diagonal(left)).clip(0))
         covariance[_OWN, _OWN] = left + unsure @ unsure.T
         # A run of a few losses can be corrected to nothing, and is then better left as it is.
         return own if (total[_OWN] < 0).any() else replace(own, total=total, covariance=covariance)
+
+    def is_met(self, indices: Moments, scopes: Scopes) -> bool:
+        """False while the sampled control is too far from its exact risk for chance to explain.
+
+        The run has then yet to meet some cause of loss, about which its slopes know nothing.
+        """
+        control = indices[scopes.one_node]
+        error = control.count * np.hypot(control.std_error[:WITH_ERRORS], self.std_error)
+        allowed = _MOST_ERRORS * error + _ROUND_OFF * control.total[:WITH_ERRORS]
+        return bool((np.abs(self._gaps(control)) <= allowed).all())
+
+    def _gaps(self, control: Moments) -> Floats:
+        return np.where(self.is_used, control.total[:WITH_ERRORS] - control.count * self.exact, 0)
 
     def applied_to_all(self, tally: Tally, scopes: Scopes) -> Tally:
         """A tally with the corrected indices, and with every breakdown scaled to add up to them.

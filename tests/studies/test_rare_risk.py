@@ -168,14 +168,21 @@ def deep_behind_shallow(store_mw):
 
 
 @pytest.mark.parametrize("store_mw", [5, 1000])
-def test_a_rare_and_deep_loss_behind_common_ones_gets_importance_sampling(store_mw):
+def test_a_rare_and_deep_loss_behind_common_ones_is_not_left_to_plain_passes(store_mw):
     case = deep_behind_shallow(store_mw)
     runs, exact = [convrel.simulate(case, cov=0.02, seed=n) for n in range(3)], risk_by_step(case)
-    # A pilot that happens to meet the outage needs no guide to see that plain passes are slow.
-    assert any("rare and deep" in " ".join(run.notes) for run in runs)
     for run, key in itertools.product(runs, INDICES):
-        assert run.details["cross_entropy"]
+        assert run.details["cross_entropy"] or run.details["control_variate"]
         assert_near(run.indices[key], exact[key].sum(), label=key)
+
+
+def test_a_store_that_only_delays_a_deep_loss_does_not_hide_it_from_the_pilot():
+    units = [unit(10, 0.05, count=6, area="A"), unit(2e6, 2e-8, 50, area="B")]
+    bare = system(units, {"A": [41] * 336, "B": [2e6] * 336})
+    store = Store(name="s", power_mw=2e6, energy_mwh=1, area="B")
+    run = convrel.simulate(replace(bare, storage=[store]), cov=0.03, seed=1)
+    assert "rare and deep" in " ".join(run.notes)
+    assert_near(run.eens, convrel.assess(bare).eens.value)
 
 
 def test_a_control_that_missed_a_deep_loss_neither_converges_nor_moves_the_hours():

@@ -28,8 +28,9 @@ _NO_STEP, _NO_CAUSE, _NO_CUT = 1e-7, 5e-4, 1e-9
 _EVEN_SHARE, _EVENING_POWER = 0.15, 0.25
 # With a control variate the risk of the system as one node is known, so large cuts count for less.
 _KNOWN_RISK = 0.05
-# A loss is taken to last this long, and a cause is seldom met if less often than this.
-_EVENT_H, _SELDOM = 5, 30
+# One outage is taken to bring this many hours of loss, as a deep one can. A cause is seldom met
+# if less often than this.
+_EVENT_H, _SELDOM = 24, 30
 # The parts have no more probabilities than this between them, unless that leaves very few.
 _MOST_NUMBERS, _LEAST_PARTS, _MOST_PARTS = 600_000, 40, 200
 

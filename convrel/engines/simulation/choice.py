@@ -29,9 +29,11 @@ from convrel.montecarlo.variance.fitted_control import FittedControl
 from convrel.montecarlo.variance.importance import mixture_of, with_share
 from convrel.montecarlo.workload import excursions_fit
 
-# Nothing else is tried for a run this quick, nor importance sampling for losses this common, or
-# for passes whose variance is this small beside the square of their mean.
-_QUICK_NS, _COMMON_LOLP, _LEAST_RELATIVE_VARIANCE = 0.2e9, 3e-3, 2
+# Nothing else is tried for a run this quick.
+_QUICK_NS = 0.2e9
+# Excursions cannot pay where the variance of a pass is so small beside the square of its mean. Each
+# also runs from one calm to the next, and so is slow where load is lost most of the time.
+_LEAST_RELATIVE_VARIANCE, _MOST_LOLP = 2, 0.2
 # A pilot's verdict is rough, so the simpler method stays unless the other is this much better.
 _WORTH_A_CHANGE = 1.3
 # New shares for the strata mean a new start, which pays only in a run of so many pilots.
@@ -70,15 +72,17 @@ def _by_pilots(
 ) -> tuple[Setup, str]:
     """The setup that needs the least work, and what to call it."""
     best, name, job = plain, "plain passes", plain.setup.job
-    if fixed_mw is not None and plain.has_enough and plain.work_ns > _QUICK_NS:
+    is_hidden = _hides(request, plain, guide)
+    if fixed_mw is not None and plain.has_enough and plain.work_ns > _QUICK_NS and not is_hidden:
         fitted = _as_if_controlled(plain)
-        if _WORTH_A_CHANGE * fitted.work_ns < plain.work_ns and not _hides(request, fitted, guide):
+        if _WORTH_A_CHANGE * fitted.work_ns < plain.work_ns:
             controlled = _with_control(request, plain.setup, fixed_mw)
             if controlled.job.control:
                 best, name = replace(fitted, setup=controlled), "a control variate"
-    is_hidden = _hides(request, best, guide)
-    is_wanted = is_hidden or (best.work_ns > _QUICK_NS and _is_rare(request, plain))
-    if is_wanted and excursions_fit(job.model, job.warm_ups):
+    is_noisy = plain.run.convergence.cov**2 * plain.run.samples > _LEAST_RELATIVE_VARIANCE
+    is_wanted = is_hidden or (is_noisy and best.work_ns > _QUICK_NS)
+    lolp = plain.run.tally["indices"][SYSTEM].mean[HOURS] / request.system.timeline.hours
+    if is_wanted and lolp < _MOST_LOLP and excursions_fit(job.model, job.warm_ups):
         setup = _with_importance(request, _without_control(plain.setup, guide), guide)
         if setup.importance and is_hidden:
             return setup, "importance sampling, since a rare and deep loss holds much of the risk"
@@ -101,13 +105,6 @@ def _hides(request: Request, plain: Piloted, guide: Guide) -> bool:
     seen_mwh = plain.run.tally["indices"][SYSTEM].mean[ENERGY]
     passes = plain.run.samples * max(plain.work_ns / plain.spent_ns, 1)
     return bool(seen_mwh) and hides_a_cause(request, guide, passes, seen_mwh)
-
-
-def _is_rare(request: Request, plain: Piloted) -> bool:
-    """False where a pass says so much that excursions from it could not pay for themselves."""
-    hours = plain.run.tally["indices"][SYSTEM].mean[HOURS]
-    is_noisy = plain.run.convergence.cov**2 * plain.run.samples > _LEAST_RELATIVE_VARIANCE
-    return bool(is_noisy and hours < _COMMON_LOLP * request.system.timeline.hours)
 
 
 def _with_fitted_strata(plain: Piloted) -> Setup:

@@ -1,7 +1,7 @@
 """A sampler and a system, put together as a job for the runner."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,30 +13,24 @@ from convrel.execution.moments import Convergence, Moments, Sums, Tally
 from convrel.execution.runner import MIN_EVENTS
 from convrel.execution.streams import stream
 from convrel.model.arrays import Floats
-from convrel.model.system import System
-from convrel.montecarlo.model import Model, model_of
+from convrel.montecarlo.model import Model
 from convrel.montecarlo.outages.event_list import new_event_list
 from convrel.montecarlo.outages.history import new_history
 from convrel.montecarlo.outages.path import new_path
-from convrel.montecarlo.outages.states import StateDistribution, state_distribution
-from convrel.montecarlo.outages.transitions import Transitions, distorted_transitions
+from convrel.montecarlo.outages.states import StateDistribution
+from convrel.montecarlo.outages.transitions import Transitions
 from convrel.montecarlo.recording.columns import ENERGY, EVENTS, HOURS
 from convrel.montecarlo.samplers import weighted
 from convrel.montecarlo.samplers.chronological import Chronological
 from convrel.montecarlo.samplers.excursions import Excursions, excursion_fields
-from convrel.montecarlo.samplers.methods import METHODS, sample_unit
+from convrel.montecarlo.samplers.methods import METHODS
 from convrel.montecarlo.samplers.sampler import MOST_PIECES, Sampler, run_groups
-from convrel.montecarlo.variance.control import Control, can_add_risk
+from convrel.montecarlo.variance.control import Control
 from convrel.montecarlo.variance.fitted_control import FittedControl
 from convrel.montecarlo.variance.importance import (
-    Mixture,
     StepDistribution,
-    step_distribution,
 )
 from convrel.montecarlo.variance.strata import Groups, Strata
-from convrel.montecarlo.variance.stress import spread_of
-from convrel.montecarlo.workload import batch_size_of, excursion_sizes
-from convrel.results.indices import unit_of
 
 _WEIGHTED: dict[str, type[weighted.Weighted]] = {
     "sequential": weighted.DistortedSequential,
@@ -45,8 +39,6 @@ _WEIGHTED: dict[str, type[weighted.Weighted]] = {
     "quasi-sequential": weighted.QuasiSequential,
 }
 _DEFAULT_BATCHES, _DEFAULT_PLAIN_PASSES_BATCHES = 4_000, 2_000
-# A distorted pass starts afresh after this long. With several places, each start picks a place.
-_NODE_WINDOW_H, _PLACES_WINDOW_H = 24, 6
 # With a control variate a run could stop before it had met the network's rarer ways to fail. So it
 # takes at least the first number of batches, and the second if it has seen few losses of that kind.
 _LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
@@ -232,87 +224,3 @@ class SimulationJob:
 def effective_losses(tally: Tally, scope: int = SYSTEM) -> float:
     """Roughly how many plain samples with a loss a scope has, in both hours and energy."""
     return float(min(map(tally["indices"][scope].effective_size, (HOURS, ENERGY))))
-
-
-def job_of(
-    system: System,
-    model: Model,
-    method: str,
-    mixture: Mixture | None = None,
-    control: Control | None = None,
-) -> SimulationJob:
-    """The job of one sampler, plain or with cross-entropy; with resources, only plain."""
-    true, times, distorted = model.components.probability, None, None
-    is_counted = np.arange(model.steps) < model.stratum_steps[:, None]
-    if mixture is None:
-        states = state_distribution(model.components, [true])
-        strata = Strata.by_spread(model.probability, spread_of(system, model))
-        if method != "sequential":
-            times = step_distribution(is_counted.astype(float))
-    else:
-        states, favour, stride = mixture.states, mixture.favour * is_counted, 1
-        strata = Strata(model.probability, model.probability * favour.sum(axis=1))
-        if method == "sequential":
-            window_h = _NODE_WINDOW_H if model.sites == 1 else _PLACES_WINDOW_H
-            stride = max(round(window_h / system.timeline.step_h), 1)
-            distorted = distorted_transitions(model.rates, true, states.probability)
-        times = step_distribution(favour, mixture.band, stride)
-    batch_size = batch_size_of(system, model, method, times, is_plain=mixture is None)
-    return SimulationJob(
-        model=model,
-        method=method,
-        states=states,
-        times=times,
-        distorted=distorted,
-        is_plain=mixture is None,
-        strata=strata,
-        control=control,
-        can_add_risk=can_add_risk(system),
-        batch_size=batch_size,
-        round_size=strata.round_size(batch_size),
-        unit=sample_unit(system.timeline, method),
-        hours_scale=1 / system.timeline.years,
-        hours_unit=unit_of("lole", system),
-    )
-
-
-def in_one_pass(job: SimulationJob) -> SimulationJob:
-    """A plain job in which nothing is random, with one sample of each stratum."""
-    strata = Strata(job.model.probability, job.model.probability, is_certain=True)
-    return replace(job, strata=strata, round_size=strata.least_samples)
-
-
-def with_excursions(system: System, job: SimulationJob, mixture: Mixture) -> SimulationJob:
-    """A plain job with resources, with excursions from each pass.
-
-    Every stratum keeps some passes, and its excursions make up for having too few or too many.
-    """
-    model = job.model
-    per_pass, batch_size = excursion_sizes(
-        system, model, job.warm_ups, len(mixture.states.posterior)
-    )
-    favour = mixture.favour * (np.arange(model.steps) < model.stratum_steps[:, None])
-    favour /= (model.probability * favour.sum(axis=1)).sum()
-    strata = Strata.by_spread(model.probability, favour.sum(axis=1))
-    round_size = strata.round_size(batch_size)
-    groups, weight = strata.allocation(round_size), np.zeros(len(favour))
-    weight[groups.stratum] = groups.weight
-    visit = per_pass * weight[:, None] * favour
-    return replace(
-        job,
-        states=mixture.states,
-        times=StepDistribution(
-            visit=visit, cumulative=visit.cumsum(axis=1), band=mixture.band, stride=1
-        ),
-        is_plain=False,
-        strata=strata,
-        batch_size=batch_size,
-        round_size=round_size,
-    )
-
-
-def paired(job: SimulationJob, system: System) -> SimulationJob:
-    """The job for a system with the same components, to draw the same states and keep each year."""
-    model = model_of(system)
-    states = replace(job.states, components=model.components)
-    return replace(job, model=model, states=states, by_place=False, keep_years=True)

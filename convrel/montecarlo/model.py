@@ -19,7 +19,7 @@ from convrel.dispatch.components import (
 from convrel.dispatch.serving import Dispatch, dispatch_of
 from convrel.dispatch.transfer import Transfer
 from convrel.execution.compiling.decorators import kernel
-from convrel.model.arrays import Floats, Ints
+from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
 from convrel.montecarlo.outages.transitions import (
@@ -53,6 +53,11 @@ class Model:
     backward: Transitions
     dispatch: Dispatch
     recording: RecorderLayout
+
+    @property
+    def is_counted(self) -> Bools:
+        """By stratum and step: False past the end of a scenario that is shorter than the rest."""
+        return np.arange(self.steps) < self.stratum_steps[:, None]
 
     def new_state(self, *, all_out: bool = False) -> State:
         """The state with everything in service, or with everything at its worst."""

@@ -145,6 +145,14 @@ def test_a_case_in_which_nothing_is_random_takes_one_pass_of_each_scenario():
     assert spared.converged and not spared.warnings
 
 
+def test_a_network_in_which_nothing_is_random_takes_one_pass_and_has_no_doubts():
+    buses = [Bus(name="a"), Bus(name="b", peak_load_mw=1)]
+    case = system([unit(10, 0, bus="a")], [4, 7], buses=buses, branches=[branch("a", "b", 5)])
+    run = convrel.assess(case)
+    assert (run.details["samples"], run.eens.value, run.eens.std_error) == (1, pytest.approx(2), 0)
+    assert len(run.warnings) == 1 and "simulated, because" in run.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("build", "choice", "flags"),
     [

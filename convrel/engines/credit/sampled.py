@@ -23,7 +23,8 @@ from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.model.options import switched_off
 from convrel.model.system import System
-from convrel.montecarlo.job import SimulationJob, job_of, paired
+from convrel.montecarlo.job import SimulationJob
+from convrel.montecarlo.job_kinds import job_of, paired
 from convrel.montecarlo.long_run import drain_warnings, warmed_up
 from convrel.montecarlo.model import can_lose, model_of
 from convrel.montecarlo.recording.columns import ENERGY, HOURS

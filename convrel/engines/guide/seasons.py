@@ -20,10 +20,7 @@ _SAME_SEASON = 0.5
 def seasons_of(cuts: Cuts, slot_mw: Floats, need_mw: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Each season's steps, numbered through all strata, and what each slot takes at its worst."""
     model, need_mw = cuts.model, need_mw.ravel()
-    counted = (np.arange(model.steps) < model.stratum_steps[:, None]) & (model.probability > 0)[
-        :, None
-    ]
-    cells = np.flatnonzero(counted)
+    cells = np.flatnonzero(model.is_counted & (model.probability > 0)[:, None])
     variance = model.components.expected_units() * slot_mw**2
     lacking = cuts.lacking_mw(variance)
     if isinstance(lacking, float):

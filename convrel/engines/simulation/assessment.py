@@ -120,11 +120,8 @@ def _outcome(system: System, job: SimulationJob, finished: Run, may_lose: bool) 
 def _result(
     outcome: Outcome, setup: Setup, details: Mapping[str, Any], tuning: Mapping[str, Any]
 ) -> Simulation:
-    system, importance, notes = (
-        outcome.system,
-        setup.importance,
-        [*run_notes(outcome), *setup.notes],
-    )
+    system, importance = outcome.system, setup.importance
+    notes = [*run_notes(outcome), *setup.notes]
     effective_size = outcome.run.tally["indices"][SYSTEM].effective_size(HOURS)
     details = {
         **details,

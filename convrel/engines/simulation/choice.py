@@ -21,7 +21,7 @@ from convrel.engines.simulation.setup import (
 from convrel.engines.support import CONTROL_FOR_RESOURCES
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
-from convrel.montecarlo.job import with_excursions
+from convrel.montecarlo.job_kinds import with_excursions
 from convrel.montecarlo.long_run import usual_charge_mwh
 from convrel.montecarlo.model import Model, model_of
 from convrel.montecarlo.recording.columns import ENERGY, HOURS, WITH_ERRORS

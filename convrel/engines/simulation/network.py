@@ -29,7 +29,8 @@ def with_causes(outcome: Outcome, result: Simulation) -> Simulation:
     """A result with the tables ``causes`` and ``branches``, and what is to be said of them."""
     system, control = outcome.system, outcome.job.control
     added: Moments = outcome.run.tally["indices"][outcome.scopes.added]
-    can_add = outcome.job.can_add_risk and result.lole.value != 0
+    is_sampled = not outcome.job.is_certain
+    can_add = is_sampled and outcome.job.can_add_risk and result.lole.value != 0
     indices, warnings = dict(result.indices), list(result.warnings)
     if can_add and control:
         for column, keys in enumerate(_BY_COLUMN):
@@ -42,7 +43,7 @@ def with_causes(outcome: Outcome, result: Simulation) -> Simulation:
                 }
     if can_add and not added.hits[ENERGY]:
         warnings.append("No loss through the network was seen; a rare one may have been missed.")
-    elif 0 < added.effective_size(ENERGY) < _FEW_LOSSES:
+    elif is_sampled and 0 < added.effective_size(ENERGY) < _FEW_LOSSES:
         warnings.append("Few losses through the network were seen, so its part is rough.")
     tables = {"causes": _causes(outcome, result)}
     if len(branches := _branches(outcome)):

@@ -9,7 +9,8 @@ from convrel.engines.support import CONTROL_VARIATE
 from convrel.execution.runner import DEFAULT_COV, Run, RunOptions
 from convrel.model.errors import InputError
 from convrel.model.system import System
-from convrel.montecarlo.job import SimulationJob, in_one_pass, job_of
+from convrel.montecarlo.job import SimulationJob
+from convrel.montecarlo.job_kinds import in_one_pass, job_of
 from convrel.montecarlo.long_run import warmed_up
 from convrel.montecarlo.model import Model
 from convrel.montecarlo.variance.control import Control

@@ -7,7 +7,7 @@ from convrel.execution.runner import RunOptions, compile_notice, run
 from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
-from convrel.montecarlo.job import job_of
+from convrel.montecarlo.job_kinds import job_of
 from convrel.montecarlo.long_run import warmed_up
 from convrel.montecarlo.model import model_of
 from convrel.montecarlo.samplers.methods import samples_in

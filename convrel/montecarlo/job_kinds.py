@@ -1,0 +1,106 @@
+"""Makes the job of each kind of run: plain or weighted, with excursions, in one pass, or paired."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from convrel.model.system import System
+from convrel.montecarlo.job import SimulationJob
+from convrel.montecarlo.model import Model, model_of
+from convrel.montecarlo.outages.states import state_distribution
+from convrel.montecarlo.outages.transitions import distorted_transitions
+from convrel.montecarlo.samplers.methods import sample_unit
+from convrel.montecarlo.variance.control import Control, can_add_risk
+from convrel.montecarlo.variance.importance import (
+    Mixture,
+    StepDistribution,
+    step_distribution,
+)
+from convrel.montecarlo.variance.strata import Strata
+from convrel.montecarlo.variance.stress import spread_of
+from convrel.montecarlo.workload import batch_size_of, excursion_sizes
+from convrel.results.indices import unit_of
+
+# A distorted pass starts afresh after this long. With several places, each start picks a place.
+_NODE_WINDOW_H, _PLACES_WINDOW_H = 24, 6
+
+
+def job_of(
+    system: System,
+    model: Model,
+    method: str,
+    mixture: Mixture | None = None,
+    control: Control | None = None,
+) -> SimulationJob:
+    """The job of one sampler, plain or with cross-entropy; with resources, only plain."""
+    true, times, distorted = model.components.probability, None, None
+    if mixture is None:
+        states = state_distribution(model.components, [true])
+        strata = Strata.by_spread(model.probability, spread_of(system, model))
+        if method != "sequential":
+            times = step_distribution(model.is_counted.astype(float))
+    else:
+        states, favour, stride = mixture.states, mixture.favour * model.is_counted, 1
+        strata = Strata(model.probability, model.probability * favour.sum(axis=1))
+        if method == "sequential":
+            window_h = _NODE_WINDOW_H if model.sites == 1 else _PLACES_WINDOW_H
+            stride = max(round(window_h / system.timeline.step_h), 1)
+            distorted = distorted_transitions(model.rates, true, states.probability)
+        times = step_distribution(favour, mixture.band, stride)
+    batch_size = batch_size_of(system, model, method, times, is_plain=mixture is None)
+    return SimulationJob(
+        model=model,
+        method=method,
+        states=states,
+        times=times,
+        distorted=distorted,
+        is_plain=mixture is None,
+        strata=strata,
+        control=control,
+        can_add_risk=can_add_risk(system),
+        batch_size=batch_size,
+        round_size=strata.round_size(batch_size),
+        unit=sample_unit(system.timeline, method),
+        hours_scale=1 / system.timeline.years,
+        hours_unit=unit_of("lole", system),
+    )
+
+
+def in_one_pass(job: SimulationJob) -> SimulationJob:
+    """A plain job in which nothing is random, with one sample of each stratum."""
+    strata = Strata(job.model.probability, job.model.probability, is_certain=True)
+    return replace(job, strata=strata, round_size=strata.least_samples)
+
+
+def with_excursions(system: System, job: SimulationJob, mixture: Mixture) -> SimulationJob:
+    """A plain job with resources, with excursions from each pass.
+
+    Every stratum keeps some passes, and its excursions make up for having too few or too many.
+    """
+    model = job.model
+    parts = len(mixture.states.posterior)
+    per_pass, batch_size = excursion_sizes(system, model, job.warm_ups, parts)
+    favour = mixture.favour * model.is_counted
+    favour /= (model.probability * favour.sum(axis=1)).sum()
+    strata = Strata.by_spread(model.probability, favour.sum(axis=1))
+    round_size = strata.round_size(batch_size)
+    groups, weight = strata.allocation(round_size), np.zeros(len(favour))
+    weight[groups.stratum] = groups.weight
+    visit = per_pass * weight[:, None] * favour
+    times = StepDistribution(visit=visit, cumulative=visit.cumsum(1), band=mixture.band, stride=1)
+    return replace(
+        job,
+        states=mixture.states,
+        times=times,
+        is_plain=False,
+        strata=strata,
+        batch_size=batch_size,
+        round_size=round_size,
+    )
+
+
+def paired(job: SimulationJob, system: System) -> SimulationJob:
+    """The job for a system with the same components, to draw the same states and keep each year."""
+    model = model_of(system)
+    states = replace(job.states, components=model.components)
+    return replace(job, model=model, states=states, by_place=False, keep_years=True)

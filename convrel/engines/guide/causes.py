@@ -7,7 +7,7 @@ that depth is what it takes. It gets samples in proportion to its risk.
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from convrel.engines.guide.cuts import Cut, Cuts
 from convrel.engines.guide.resources import Resources, add_store_outages, helped_mw, resources_of
 from convrel.engines.guide.seasons import seasons_of
 from convrel.engines.guide.tails import RUNGS, Tail, Tails
-from convrel.model.arrays import Floats, Ints
+from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
 from convrel.montecarlo.variance.importance import Part
@@ -50,7 +50,7 @@ class _Binned(NamedTuple):
     """
 
     cells: Ints
-    bin: Ints
+    bin: Any
     chance: Floats
     tail: Tail
     tails: Tails
@@ -160,7 +160,8 @@ class Guide:
             bins = (rise_mw / (edges_mw[1] - edges_mw[0] or 1)).astype(np.int64).clip(max=_BINS - 1)
             strata = self._model.probability[cells[is_risky] // self._model.steps]
             weights = np.bincount(bins, strata, _BINS).astype(float)
-            yield _Binned(cells[is_risky], bins, weights, tails.beyond(edges_mw), tails)
+            risky = _among(cells, is_risky)
+            yield _Binned(risky, bins.astype(np.uint8), weights, tails.beyond(edges_mw), tails)
 
     def _seasons_of(self, cut: Cut) -> Iterator[_Season]:
         cuts, components = self.cuts, self._model.components
@@ -196,6 +197,13 @@ def _causes(binned: _Binned, worth: Floats, least: float) -> Iterator[tuple[floa
 
 def _part(share: float, binned: _Binned, mode: int, rung: int, worth: Floats) -> Part:
     chance, loss_mw, rungs = (by_mode[:, mode] for by_mode in binned.tail)
-    favour = ((worth[0] * chance + worth[1] * loss_mw) * (rungs == rung))[binned.bin]
+    by_bin = (worth[0] * chance + worth[1] * loss_mw) * (rungs == rung)
+    # Half the precision serves a guide, and a large study has many steps in many parts.
+    favour: Any = (by_bin / by_bin.max()).astype(np.float32)[binned.bin]
     probability = binned.tails.probability(mode, rung)
-    return Part(probability, binned.cells[favour > 0], favour[favour > 0], share)
+    return Part(probability, _among(binned.cells, favour > 0), favour[favour > 0], share)
+
+
+def _among(cells: Ints, is_kept: Bools) -> Ints:
+    """Some of the cells. Where that is all of them, as for most pockets, they share one array."""
+    return cells if is_kept.all() else cells[is_kept]

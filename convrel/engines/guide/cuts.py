@@ -74,6 +74,11 @@ class Cuts:
         return max(self._most - 1 - len(self.system.areas) - others, 1)
 
     @cached_property
+    def cells(self) -> Ints:
+        """The steps that can occur, numbered through all strata."""
+        return np.flatnonzero(self.model.is_counted & (self.model.probability > 0)[:, None])
+
+    @cached_property
     def pockets(self) -> Pockets:
         """Those of a network."""
         return pockets_of(self.links, self._buses(), _MOST_CUTS)

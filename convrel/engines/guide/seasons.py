@@ -20,7 +20,7 @@ _SAME_SEASON = 0.5
 def seasons_of(cuts: Cuts, slot_mw: Floats, need_mw: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Each season's steps, numbered through all strata, and what each slot takes at its worst."""
     model, need_mw = cuts.model, need_mw.ravel()
-    cells = np.flatnonzero(model.is_counted & (model.probability > 0)[:, None])
+    cells = cuts.cells
     variance = model.components.expected_units() * slot_mw**2
     lacking = cuts.lacking_mw(variance)
     if isinstance(lacking, float):
@@ -31,7 +31,7 @@ def seasons_of(cuts: Cuts, slot_mw: Floats, need_mw: Floats) -> Iterator[tuple[I
         serving = variance.sum() * 1.02 - lacking.ravel()[cells]
         season = _clustered(_features(cuts, variance)[:, cells], serving, need_mw[cells].argmax())
     for number in np.unique(season):
-        own = cells[season == number]
+        own = cells[season == number] if season.any() else cells
         worst = own[need_mw[own] >= np.quantile(need_mw[own], 0.95)]
         stratum, step = np.divmod(worst[:: -(-len(worst) // _TYPICAL_STEPS)], model.steps)
         yield own, slot_mw * model.dispatch.transfer.factors.of_slots(stratum, step).mean(axis=0)

@@ -99,6 +99,8 @@ def _misses(outcome: Outcome, guide: Guide) -> Iterator[_Miss]:
     # A place without a loss has no error of its own, and matters if it would show in the system's.
     ceiling[found[:, ENERGY] == 0, ENERGY] = sampled[0, ENERGY, 1]
     nearness = (guide.least_risks / years / np.where(ceiling > 0, ceiling, np.inf)).max(axis=1)
+    if outcome.job.control:  # the system's figure is already that of one node, and more
+        nearness[0] = 0
     missed: set[int] = set()
     for number in np.argsort(-nearness, kind="stable")[:_MOST_CONVOLVED]:
         if nearness[number] < 1 / _NEAR:

@@ -98,7 +98,7 @@ def mixture_of(model: Model, parts: Sequence[Part]) -> Mixture:
     band = _bands(parts, sums, len(chance), _MOST_SHARES // len(distinct))
     favour, share = np.zeros(len(chance)), np.zeros((band.max() + 1, len(distinct)))
     for part, total, own in zip(parts, sums, place, strict=True):
-        strength = part.share / total * part.favour
+        strength = part.share / total * part.favour.astype(float)
         favour[part.cells] += strength
         share[:, own] += np.bincount(band[part.cells], chance[part.cells] * strength, len(share))
     share /= np.where(share.any(axis=1), share.sum(axis=1), 1)[:, None]
@@ -114,7 +114,7 @@ def _bands(parts: Sequence[Part], sums: Sequence[float], cells: int, most_alone:
     """
     band, (strongest, needed) = np.zeros(cells, np.int64), np.zeros((2, cells))
     for number, (part, total) in enumerate(zip(parts, sums, strict=True)):
-        own, need = part.cells, part.favour / total
+        own, need = part.cells, part.favour.astype(float) / total
         band[own] = np.where(part.share * need > strongest[own], number, band[own])
         strongest[own] = np.maximum(strongest[own], part.share * need)
         needed[own] = np.maximum(needed[own], need)

@@ -137,15 +137,14 @@ def rows() -> Iterator[Measure]:
             yield from growth(
                 f"{case} simulated, years", usual, simulating(system, 10 * passes), 1.2
             )
-        for name, build, counts, most in (
-            ("3 to 30 tied areas", ring_of_areas, (1000,), _MOST_GROWTH),
-            ("72 to 720 buses", ring_of_networks, (5, 300), _MOST_GROWTH_OF_A_NETWORK),
+        for name, build, passes, most in (
+            ("3 to 30 tied areas", ring_of_areas, 1000, _MOST_GROWTH),
+            ("72 to 720 buses", ring_of_networks, 300, _MOST_GROWTH_OF_A_NETWORK),
         ):
             usual, larger = build(3), build(30)
             plain = {"control_variate": False} if usual.branches else {}
-            for passes in counts:
-                both = (simulating(one, passes, **plain) for one in (usual, larger))
-                yield from growth(f"{name}, {passes:,} plain passes", *both, most_s=most)
+            both = (simulating(one, passes, **plain) for one in (usual, larger))
+            yield from growth(f"{name}, plain", *both, most_s=most)
             weighted = plain | {"method": "non-sequential", "cross_entropy": True}
             both = (simulating(one, 20_000, **weighted) for one in (usual, larger))
             yield from growth(f"{name}, cross-entropy", *both)

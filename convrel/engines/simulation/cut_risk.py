@@ -23,6 +23,8 @@ _LEFT_OUT = ("areas", "ties", "agreements", "buses", "branches", "storage", "lim
 # A bound need not be sharp, and is then quick. A profile with more changes than this is flattened,
 # and the grid has at most so many points in all, and so many to a unit of the mean size.
 _MOST_CHANGES, _MOST_POINTS, _POINTS_TO_A_UNIT = 60, 1 << 18, 256
+# Up to so many units times points, recursion takes less time than loading the FFT library does.
+_MOST_RECURSION = 100_000_000
 
 
 class CutRisk(NamedTuple):
@@ -52,11 +54,13 @@ def most_risk(cuts: Cuts, cut: Cut) -> CutRisk:
 def _convolved(node: System) -> Assessment | None:
     failing = [unit for unit in node.units if unit.count and len(unit.chain.probability) > 1]
     total_mw = sum(unit.count * unit.capacity_mw for unit in failing) or 1.0
-    points = min(_MOST_POINTS, _POINTS_TO_A_UNIT * max(sum(unit.count for unit in failing), 1))
+    count = max(sum(unit.count for unit in failing), 1)
+    points = min(_MOST_POINTS, _POINTS_TO_A_UNIT * count)
+    is_small = count * points <= _MOST_RECURSION and not node.maintenance
+    step_mw = 2.0 ** math.floor(math.log2(total_mw / points))
     try:
-        return assess_exact(
-            node, TableOptions(step_mw=2.0 ** math.floor(math.log2(total_mw / points)))
-        )
+        options = TableOptions(method="recursive" if is_small else None, step_mw=step_mw)
+        return assess_exact(node, options)
     except InputError:
         return None
 

@@ -249,3 +249,12 @@ def test_the_control_variate_with_storage_is_for_one_node_without_cross_entropy(
     battery = Store(name="s", power_mw=1, energy_mwh=1, area="main")
     with pytest.raises(InputError, match="for a single node"):
         convrel.simulate(replace(hard_cases.small_area(), storage=[battery]), control_variate=True)
+
+
+@pytest.mark.parametrize("off", [0, np.False_])
+def test_any_false_value_turns_a_switch_off(off):
+    network, _ = hard_cases.load_pocket()
+    run = convrel.simulate(
+        network, method="non-sequential", cross_entropy=off, control_variate=off, samples=10, seed=1
+    )
+    assert not run.details["cross_entropy"] and not run.details["control_variate"]

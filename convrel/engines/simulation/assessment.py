@@ -65,7 +65,8 @@ def simulate_case(
         may_lose = can_lose(system, model)
         if well_being is not None or not may_lose:
             cross_entropy = False
-        request = Request(system, method, options, cross_entropy, control_variate, settings)
+        switches = _switch(cross_entropy), _switch(control_variate)
+        request = Request(system, method, options, *switches, settings)
         if method == "sequential" and not is_random(system):
             setup = certain_setup(request, model)
             options = replace(options, samples=setup.job.round_size, cov=options.cov or DEFAULT_COV)
@@ -89,6 +90,11 @@ def simulate_case(
     if settings.phi and setup.importance:
         return with_doubts(outcome, _biased(result), None)
     return with_doubts(outcome, result, guide if finished.converged and by_place else None)
+
+
+def _switch(given: bool | None) -> bool | None:
+    """A script may pass 0, or a cell of a table, for False."""
+    return None if given is None else bool(given)
 
 
 def _without_resources(system: System, options: RunOptions) -> Indices:

@@ -71,11 +71,8 @@ class Tails:
         smallest_mw = max(-below_mw[below_mw < 0].max(), largest_mw / 100)
         least = 0.1 / largest_mw / math.sqrt(size.sum())
         self._theta = np.append(0, np.geomspace(least, 20 / smallest_mw, _TILTS))
-        tilted, firsts = (
-            self._tilted(self._theta),
-            np.searchsorted(self._group, np.unique(self._group)),
-        )
-        mean_mw = np.add.reduceat(tilted * below_mw, firsts, axis=1)[:, self._group]
+        tilted = self._tilted(self._theta)
+        mean_mw = self._group_sums(tilted * below_mw)
         gain = np.log(tilted.clip(1e-300) / components.probability[self._slots])
         self._mean_mw = self._worst_mw + (size * tilted * below_mw).sum(axis=1)
         self._spread_mw = np.sqrt((size * tilted * (below_mw - mean_mw) ** 2).sum(axis=1)) + 1e-9
@@ -84,8 +81,12 @@ class Tails:
     def _tilted(self, theta: Floats) -> Floats:
         true = self._components.probability[self._slots]
         tilted = true * np.exp(theta[:, None] * self._below_worst_mw)
+        return np.asarray(tilted / self._group_sums(tilted))
+
+    def _group_sums(self, by_slot: Floats) -> Floats:
+        """In each row, the sum over each slot's group."""
         firsts = np.flatnonzero(np.diff(self._group, prepend=-1))
-        return np.asarray(tilted / np.add.reduceat(tilted, firsts, axis=1)[:, self._group])
+        return np.asarray(np.add.reduceat(by_slot, firsts, axis=1)[:, self._group])
 
     def beyond(self, margin_mw: Floats) -> Tail:
         """What outages lose at each of some margins."""
@@ -122,7 +123,7 @@ def _rare_slots(components: Components, slot_mw: Floats) -> Ints:
     """The largest outages, as far as they are rare and stand out from the rest."""
     order = np.flatnonzero(slot_mw)[np.argsort(-slot_mw[slot_mw != 0], kind="stable")]
     size = components.size[components.group[order]]
-    expected = size * components.probability[order]
+    expected = components.expected_units()[order]
     rest = np.append(np.cumsum((expected * slot_mw[order] ** 2)[::-1])[::-1], 0)[1:]
     log_modes = np.log(size.clip(max=_MOST_OF_A_KIND) + 1).cumsum()
     can_end = (expected.cumsum() < _RARE) & (log_modes < math.log(_MOST_MODES + 0.5))

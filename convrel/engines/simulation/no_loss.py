@@ -19,7 +19,7 @@ from convrel.engines.guide.cuts import Cuts
 from convrel.engines.simulation.cut_risk import CutRisk, most_risk
 from convrel.execution.moments import Moments, no_loss_bound
 from convrel.execution.runner import Run
-from convrel.model.arrays import Bools
+from convrel.model.arrays import Bools, Floats
 from convrel.model.system import System
 from convrel.montecarlo.job import SimulationJob
 from convrel.montecarlo.recording.columns import DAYS, ENERGY, HOURS
@@ -75,26 +75,25 @@ class NoLossBounds:
         if column == DAYS:
             return
         is_tight = not system.branches and len(system.areas) <= _MOST_TIED_AREAS
-        if scope == SYSTEM and not is_tight and (found := self._weighted().get(_KEYS[column])):
-            yield from [_upper(found.interval[1], _BY_CROSS_ENTROPY)] if found.interval else []
+        found = self._weighted().get(_KEYS[column]) if scope == SYSTEM and not is_tight else None
+        if found and found.interval:
+            yield _upper(found.interval[1], _BY_CROSS_ENTROPY)
         if system.branches:
             return
         risk = self._of_the_system if scope == SYSTEM else self._alone(scope - 1)
         if np.isfinite(risk.totals[column]):
             yield _upper(risk.totals[column], _BY_CONVOLUTION)
-        is_by_pass = not METHODS[self._job.method].samples_states
-        if (
-            column == HOURS
-            and is_by_pass
-            and self._plain_samples
-            and risk.hours_by_step is not None
-        ):
-            # No step is lost more often than a pass is, nor than convolution allows.
-            in_a_step = no_loss_bound(self._plain_samples, timeline.step_h)
-            if (
-                hours := risk.hours_by_step.clip(max=in_a_step.value or 0).sum()
-            ) < risk.hours_by_step.sum():
-                yield replace(in_a_step, value=float(hours) / timeline.years)
+        if column == HOURS and risk.hours_by_step is not None:
+            yield from self._by_steps(risk.hours_by_step)
+
+    def _by_steps(self, convolved_h: Floats) -> Iterator[Estimate]:
+        """No step is lost more often than a pass is, nor than convolution allows."""
+        if METHODS[self._job.method].samples_states or not self._plain_samples:
+            return
+        in_a_step = no_loss_bound(self._plain_samples, self._system.timeline.step_h)
+        hours = float(convolved_h.clip(max=in_a_step.value or 0).sum())
+        if hours < convolved_h.sum():
+            yield replace(in_a_step, value=hours / self._system.timeline.years)
 
     @cached_property
     def _moments(self) -> Callable[[int], Moments]:

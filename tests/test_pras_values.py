@@ -16,4 +16,4 @@ def test_the_small_systems_of_pras():
 
 @pytest.mark.skipif(not RTS.exists(), reason="rts.pras is not distributed with convrel")
 def test_rts_gives_the_published_values():
-    assert [row.missed for row in pras.rts_rows(RTS, years=20_000)] == [False] * 3
+    assert [row.missed for row in pras.rts_rows(RTS)] == [False] * 3

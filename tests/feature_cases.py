@@ -3,8 +3,20 @@
 from copy import copy
 from dataclasses import dataclass, fields, replace
 
-from convrel import Agreement, Branch, Bus, LimitedResource, Store, System, Tie
-from convrel.model.features import NO_REPAIR_TIMES
+from convrel import (
+    Agreement,
+    Branch,
+    Bus,
+    CommonCause,
+    Interface,
+    LimitedResource,
+    Series,
+    Shiftable,
+    Store,
+    System,
+    Tie,
+)
+from convrel.model.features import CHANGING_RATES, NO_REPAIR_TIMES
 from tests.systems import system, unit
 
 LOAD = [12.0, 18.0, 15.0]
@@ -15,6 +27,9 @@ TIED = replace(AREAS, ties=[Tie(name="t", from_area="A", to_area="B", capacity_m
 BUSES = [Bus(name="1"), Bus(name="2", peak_load_mw=18)]
 BRANCH = Branch(name="line", from_bus="1", to_bus="2", x_pu=0.1, rating_mw=16)
 NETWORK = system([unit(10, count=2, bus="1")], LOAD, buses=BUSES, branches=[BRANCH])
+LIMITS = Series(name="capacity_mw", values=[5, 1, 3])
+RATES = Series(name="r", values=[0.1, 0.3, 0.2])
+CAUSE = CommonCause(name="gas", members=("U10",), rate_per_yr=20, duration_h=10)
 
 
 def unchecked(record, **changes):
@@ -49,5 +64,12 @@ CASES = {
     "sharing=pro-rata": unchecked(TIED, sharing="pro-rata"),
     "agreements": pooled("order"),
     "Agreement.sharing=pro-rata": pooled("pro-rata"),
+    "shiftable": replace(
+        NODE, shiftable=[Shiftable(name="ev", power_mw=2, energy_mwh=3, window_h=1)]
+    ),
+    "Tie.overrides": replace(TIED, ties=[replace(TIED.ties[0], overrides=[LIMITS])]),
+    "interfaces": replace(TIED, interfaces=[Interface(name="i", area="A", import_mw=3)]),
+    CHANGING_RATES: system([unit(10, count=2, outage_profile="r")], LOAD, outage_rates=[RATES]),
+    "common_causes": replace(NODE, common_causes=[CAUSE]),
     NO_REPAIR_TIMES: system([unit(10, mttr_h=None, count=2)], LOAD),
 }

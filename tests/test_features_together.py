@@ -12,13 +12,25 @@ import numpy as np
 import pytest
 
 import convrel
-from convrel import Agreement, Bus, InputError, LimitedResource, Series, Store, Tie
+from convrel import (
+    Agreement,
+    Bus,
+    InputError,
+    Interface,
+    LimitedResource,
+    Series,
+    Shiftable,
+    Store,
+    Tie,
+)
 from convrel.montecarlo.samplers.methods import METHODS
 from tests.enumeration import enumerate_indices
 from tests.exact.test_hourly_risk import random_system
+from tests.joint_chain import chain_indices
 from tests.networks import branch
 from tests.statistical import assert_near
 from tests.systems import unit
+from tests.weather_cases import RESPONSES, weather_node, with_causes
 
 FORMS = ("node", "load points", "pool", "ties", "network")
 KEYS = ("lole", "eens", "lolf")
@@ -42,7 +54,7 @@ def in_form(node, form, seed, links=None):
 
     tables = {
         table: [placed(row, "ABC"[random.integers(3)]) for row in getattr(node, table)]
-        for table in ("units", "supply", "demand", "storage", "limited")
+        for table in ("units", "supply", "demand", "storage", "limited", "shiftable")
     }
     tables["load"] = [
         Series(name=area, area=area, values=share * node.load[0].values)
@@ -71,6 +83,20 @@ def with_resources(node):
     limited = [LimitedResource(name="mill", power_mw=4, hours_per_day=1.5, calls_per_year=2)]
     river = Series(name="river", values=np.linspace(0, 1, node.timeline.steps))
     return replace(node, storage=stores, limited=limited, inflows=[river])
+
+
+def of_today(seed):
+    """A node whose outages follow the weather, and have common causes."""
+    return with_causes(weather_node(seed, RESPONSES[seed % 2]), seed)
+
+
+def with_flexibility(node):
+    node, steps = with_resources(node), node.timeline.steps
+    power = Series(name="power_mw", values=np.linspace(1, 3, steps))
+    plant = replace(node.storage[1], name="plant", connection_mw=2.5, outage_profile="mild")
+    dam = replace(node.storage[1], loses_inflow=True, self_discharge_per_h=0.1, overrides=[power])
+    cars = Shiftable(name="cars", power_mw=2, energy_mwh=3, window_h=2 * node.timeline.step_h)
+    return replace(node, storage=[node.storage[0], dam, plant], shiftable=[cars])
 
 
 def assert_matches(estimate, truth):
@@ -111,6 +137,21 @@ def test_a_store_without_end_is_a_unit_and_others_act_as_in_one_node(seed, form)
         assert_matches(run.indices[key], alone.indices[key])
 
 
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("seed", SEEDS[:2])
+def test_weather_causes_and_flexibility_act_in_every_form_as_in_one_node(seed, form):
+    node = of_today(seed)
+    truth, case = chain_indices(node), in_form(node, form, seed)
+    if form == "ties":
+        case = replace(case, interfaces=[Interface(name="wide", area="A", import_mw=1000)])
+    run = convrel.simulate(case, samples=10_000, seed=1)
+    alone = convrel.simulate(with_flexibility(node), samples=30_000, seed=2)
+    spread = convrel.simulate(in_form(with_flexibility(node), form, seed), samples=5000, seed=3)
+    for key in KEYS:
+        assert_matches(run.indices[key], truth[key].sum())
+        assert_matches(spread.indices[key], alone.indices[key])
+
+
 @pytest.mark.parametrize("stored", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_radial_network_is_a_chain_of_ties(seed, stored):
@@ -142,21 +183,25 @@ COMMANDS = {
 REFUSED = {
     "crosscheck": ("stored", "ties"),
     "screen": ("stored", "load points", "pool", "ties", "network"),
-    "equivalent": ("stored",),
+    "equivalent": ("stored", "weather", "flexible"),
 }
 
 
-@pytest.mark.parametrize("stored", ["", "stored"])
-@pytest.mark.parametrize("form", FORMS)
-def test_every_command_agrees_or_is_refused_by_name(cli, tmp_path, form, stored):
-    node = with_resources(random_system(SEEDS[0])) if stored else random_system(SEEDS[0])
+@pytest.mark.parametrize(
+    ("form", "kind"),
+    [*itertools.product(FORMS, ("plain", "stored")), ("node", "weather"), ("ties", "flexible")],
+)
+def test_every_command_agrees_or_is_refused_by_name(cli, tmp_path, form, kind):
+    node = of_today(SEEDS[0]) if kind in ("weather", "flexible") else random_system(SEEDS[0])
+    node = {"stored": with_resources, "flexible": with_flexibility}.get(kind, replace)(node)
     convrel.write_case(in_form(node, form, 1), tmp_path / "case")
     truth = convrel.assess(node, seed=2).eens
     for command, flags in COMMANDS.items():
         run = cli(command, tmp_path / "case", *flags.split(), "--json")
-        if {form, stored} & set(REFUSED.get(command, ())):
+        if {form, kind} & set(REFUSED.get(command, ())):
             assert run.status == 2
-            assert any(word in run.err for word in ("storage", "area", "network", "load points"))
+            named = ("storage", "area", "network", "load points", "common causes", "outage rates")
+            assert any(word in run.err for word in named)
             continue
         assert run.status == 0, run.err
         if eens := json.loads(run.out)["indices"].get("eens"):

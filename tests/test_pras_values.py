@@ -10,7 +10,7 @@ RTS = Path(__file__).parents[2] / "shared" / "data" / "pras" / "rts.pras"
 
 def test_the_small_systems_of_pras():
     rows = list(pras.small_rows())
-    assert [row.missed for row in rows] == [False] * 6
+    assert [row.missed for row in rows] == [False] * 10
     assert all(row.tolerance <= 4 * CEILING * row.theirs for row in rows)
 
 

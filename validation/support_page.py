@@ -8,7 +8,7 @@ from convrel.engines import support
 from convrel.engines.support import Support
 from convrel.io.export.results import EXPORT_FORMATS
 from convrel.io.formats.registry import FORMATS, FileFormat
-from convrel.model.features import FEATURES, NO_REPAIR_TIMES
+from convrel.model.features import CHANGING_RATES, FEATURES, NO_REPAIR_TIMES
 from convrel.model.system import System
 
 PAGE = Path(__file__).parent.parent / "docs" / "support.md"
@@ -61,8 +61,8 @@ The path of a `CASE` decides its format; any other path is refused. See
 """
 _FIELDS_HELD = """\
 These are the fields of a `System` that each format can set; the rest keep their defaults. A PRAS
-file always sets `stepwise` and `storage_rule = "in-turn"`. `convrel convert` and `write_case` write
-a case folder, and refuse by name whatever it cannot hold.
+file always sets `stepwise`, `storage_rule = "in-turn"` and `outage_response = "lagged"`. `convrel
+convert` writes a case folder or a PRAS file, and refuses by name whatever that cannot hold.
 """
 _RESULT_FORMATS = """\
 For `--out` and `write_result`, the ending of the name decides the format.
@@ -76,7 +76,7 @@ def markdown_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str
 
 def _feature_title(feature: str) -> str:
     label = FEATURES[feature].capitalize()
-    if feature == NO_REPAIR_TIMES:
+    if feature in (CHANGING_RATES, NO_REPAIR_TIMES):
         return label
     field, _, value = feature.rpartition(".")[2].partition("=")
     return f'{label} (`{field} = "{value}"`)' if value else f"{label} (`{field}`)"

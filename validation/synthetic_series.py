@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from convrel.model.arrays import Floats
+from validation.modern_series import modern_tables
 
 CASES = Path(__file__).parent.parent / "cases"
 HOURS = np.arange(8736)
@@ -109,6 +110,7 @@ def tables() -> dict[str, pd.DataFrame]:
         "ev-study/ev-uncontrolled.csv": pd.DataFrame({"ev": arrival.round(1)}),
         "ev-study/ev-valley-filling.csv": pd.DataFrame({"ev": valley.round(1)}),
         **renewable_tables(random),
+        **modern_tables(),
     }
 
 

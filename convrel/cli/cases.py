@@ -4,7 +4,8 @@ import json
 
 from convrel.cli.options import Json
 from convrel.cli.output import print_rows
-from convrel.io.case.catalogue import bundled_cases, folder_case, spec_of
+from convrel.io.case.bundled import bundled_cases
+from convrel.io.case.catalogue import folder_case, spec_of
 
 
 def command(as_json: Json = False) -> None:

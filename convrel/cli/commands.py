@@ -23,6 +23,7 @@ _COMMANDS = (
     "crosscheck",
     "credit",
     "screen",
+    "schedule",
     "report",
     "cases",
     "init",

@@ -1,4 +1,4 @@
-"""``convrel convert``: any case, written in the case format."""
+"""``convrel convert``: any case, written in the case format or as a .pras file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,16 +8,24 @@ import typer
 from convrel.cli.options import Case, LoadFile, UnitsFile, open_case
 from convrel.cli.output import console, print_warnings
 from convrel.io.case.writer import write_case
+from convrel.io.formats.pras.writer import write_pras
 
 
 def command(
-    out: Annotated[Path, typer.Option(help="A new or empty folder.", show_default=False)],
+    out: Annotated[
+        Path,
+        typer.Option(help="A new or empty folder, or a file ending in .pras.", show_default=False),
+    ],
     case: Case = None,
     units: UnitsFile = None,
     load: LoadFile = None,
 ) -> None:
-    """Write a case as plain CSV files with the standard names, columns and units."""
+    """Write a case as plain CSV files with the standard names, columns and units; or for PRAS."""
     system = open_case(case, units, load)
-    write_case(system, out)
-    print_warnings(system.warnings)
+    differences: list[str] = []
+    if out.suffix.casefold() == ".pras":
+        differences = write_pras(system, out)
+    else:
+        write_case(system, out)
+    print_warnings([*system.warnings, *differences])
     console().print(f"Wrote {system.name} to {out}.")

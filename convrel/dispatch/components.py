@@ -1,7 +1,7 @@
 """Everything that can fail, as flat arrays, and one state of it all.
 
-A *group* is some identical units, or one store, tie or branch that can fail. A *slot* is one state
-of one group. A *site* is a bus of a network, and otherwise an area, or the one node.
+A *group* is some identical units, or one resource, common cause or link that can fail. A *slot* is
+one state of one group. A *site* is a bus of a network, and otherwise an area, or the one node.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,13 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convrel.execution.compiling.structs import Struct, scratch
-from convrel.model.arrays import Floats, Indexes, Ints
+from convrel.model.arrays import Bools, Floats, Indexes, Ints
+from convrel.model.response import Courses
+from convrel.model.store_limits import limits_of
 from convrel.model.system import System
 from convrel.model.units import Chain, two_state_chain
 
+_KINDS = ("unit", "plant", "store", "shiftable", "cause")
+# The share of the steps whose chances of being out count as usual at risk.
+_RISKIEST = 0.002
+
 
 class Group(NamedTuple):
-    """``profile`` multiplies the capacity, and ``maintenance`` holds half-open ranges of steps."""
+    """``profile`` multiplies the capacity, and ``maintenance`` holds half-open ranges of steps.
+
+    With a ``course``, its rate changes with time, and its chain has a rate that is usual at risk.
+    """
 
     kind: str
     name: str
@@ -25,14 +34,17 @@ class Group(NamedTuple):
     site: int = 0
     profile: Floats | None = None
     maintenance: tuple[tuple[int, int], ...] = ()
+    record: Any = None
+    course: int = -1
 
 
 class Components(Struct):
     """Group g has the slots from ``first[g]``, its best state, up to ``first[g + 1]``.
 
     ``available_mw`` and ``outage_mw`` are those of one unit at its highest capacity factor. After
-    the units come the stores that can fail, from the slot ``first_store``, and then the links,
-    from ``first_link``. Each of those has two slots, in service and out, and counts for 0 MW.
+    the units and hybrid plants come the resources that can fail, from the slot ``first_store``; the
+    common causes, from ``first_cause``; and the links, from ``first_link``. Each of those has two
+    slots, in service and out, and counts for 0 MW. A slot ``is_switch`` if it is not just MW.
     """
 
     first: Indexes
@@ -42,7 +54,9 @@ class Components(Struct):
     available_mw: Floats
     outage_mw: Floats
     probability: Floats
+    is_switch: Bools
     first_store: int
+    first_cause: int
     first_link: int
 
     def expected_units(self) -> Floats:
@@ -72,11 +86,6 @@ def offsets(lengths: Any) -> Indexes:
     return indexes(np.concatenate(([0], np.cumsum(lengths))))
 
 
-def failing(records: Sequence[Any]) -> list[int]:
-    """The places in their table of the stores, ties or branches that are sometimes out."""
-    return [index for index, record in enumerate(records) if 0 < record.forced_outage_rate < 1]
-
-
 def site_count(system: System) -> int:
     """The number of buses of a network, and otherwise of areas."""
     return len(system.buses) if system.branches else max(len(system.areas), 1)
@@ -91,23 +100,61 @@ def sites_of(system: System, records: Iterable[Any]) -> list[int]:
     return [areas.get(system.area_of(record), 0) for record in records]
 
 
-def groups_of(system: System) -> list[Group]:
-    """The groups of a system."""
+def groups_of(system: System, courses: Courses) -> list[Group]:
+    """The groups of a system, given the courses of all that can fail."""
+    usual = _usual_chances(system, courses)
+
+    def group(kind: str, record: Any, size: int = 1, full_mw: float = 1.0, **more: Any) -> Group:
+        course = courses.course_of(record) if full_mw else -1
+        if course < 0 and kind in ("unit", "cause"):
+            return Group(kind, record.name, size, record.chain, record=record, **more)
+        rate = record.forced_outage_rate if course < 0 else usual[course]
+        chain = two_state_chain(full_mw, rate, record.mttr_h)
+        return Group(kind, record.name, size, chain, record=record, course=course, **more)
+
     groups, profiles = [], {series.name: series.values for series in system.profiles}
-    sites = sites_of(system, (group.unit for group in system.unit_groups))
-    for (unit, size, maintenance), site in zip(system.unit_groups, sites, strict=True):
+    sites = sites_of(system, (own.unit for own in system.unit_groups))
+    for (unit, size, plan), site in zip(system.unit_groups, sites, strict=True):
         profile = profiles[unit.profile] if unit.profile else None
-        groups.append(Group("unit", unit.name, size, unit.chain, site, profile, maintenance))
-    tables: dict[str, Sequence[Any]] = {
-        "store": system.storage,
-        "tie": system.ties,
-        "branch": system.branches,
+        groups.append(
+            group(
+                "unit", unit, size, unit.capacity_mw, site=site, profile=profile, maintenance=plan
+            )
+        )
+    plants = [store for store in system.storage if store.connection_mw is not None]
+    for plant, site in zip(plants, sites_of(system, plants), strict=True):
+        groups.append(group("plant", plant, site=site, profile=limits_of(system, plant).direct_mw))
+    stores = [store for store in system.storage if store.connection_mw is None]
+    groups += [group("store", own) for own in filter(system.can_fail, stores)]
+    groups += [group("shiftable", own) for own in filter(system.can_fail, system.shiftable)]
+    groups += [group("cause", own) for own in system.common_causes if own.probability]
+    groups += [group("tie", own) for own in filter(system.can_fail, system.ties)]
+    return groups + [group("branch", own) for own in filter(system.can_fail, system.branches)]
+
+
+def _usual_chances(system: System, courses: Courses) -> Floats:
+    """By course: its mean chance of being out where load and outages are highest; or its mean."""
+    if not len(courses):
+        return np.zeros(0)
+    chance = courses.chance if courses.fits else courses.rate
+    row = np.arange(len(courses)) if courses.fits else courses.series_of_course
+    size_mw = np.zeros(len(chance))
+    for unit in (unit for unit in system.units if courses.course_of(unit) >= 0):
+        size_mw[row[courses.course_of(unit)]] += unit.count * unit.capacity_mw
+    stress = system.net_load_mw() + (size_mw @ chance).reshape(courses.shape)
+    worst = np.flatnonzero(stress >= np.quantile(stress, 1 - _RISKIEST))
+    usual = np.maximum(chance[:, worst % chance.shape[1]].mean(axis=1), chance.mean(axis=1))
+    return np.asarray(usual.clip(1e-6, 0.9)[row])
+
+
+def slots_of(groups: Sequence[Group], components: Components, records: Sequence[Any]) -> Ints:
+    """The slot in which each of some resources is in service; −1 if it is never out."""
+    slots = {
+        id(group.record): first
+        for group, first in zip(groups, components.first.tolist(), strict=False)
+        if len(group.chain.probability) > 1
     }
-    for kind, records in tables.items():
-        for record in (records[index] for index in failing(records)):
-            chain = two_state_chain(1.0, record.forced_outage_rate, record.mttr_h)
-            groups.append(Group(kind, record.name, 1, chain))
-    return groups
+    return np.array([slots.get(id(record), -1) for record in records], np.int64)
 
 
 def profiles_of(groups: Sequence[Group]) -> dict[int, Floats]:
@@ -124,7 +171,10 @@ def components_of(groups: Sequence[Group]) -> Components:
     highest = [peaks.get(id(group.profile), 1.0) for group in groups]
     available_mw = np.concatenate([[], *(group.chain.available_mw for group in groups)])
     available_mw *= np.array(highest)[owner]
-    available_mw[first[kinds.count("unit")] :] = 0
+    first_store, first_cause, first_link = (
+        int(first[sum(map(kinds.count, _KINDS[:stop]))]) for stop in (2, 4, 5)
+    )
+    available_mw[first_store:] = 0
     return Components(
         first=first,
         size=np.array([group.size for group in groups], np.int64),
@@ -133,8 +183,10 @@ def components_of(groups: Sequence[Group]) -> Components:
         available_mw=available_mw,
         outage_mw=available_mw[first[owner]] - available_mw,
         probability=np.concatenate([[], *(group.chain.probability for group in groups)]),
-        first_store=int(first[kinds.count("unit")]),
-        first_link=int(first[kinds.count("unit") + kinds.count("store")]),
+        is_switch=owner >= kinds.count("unit"),
+        first_store=first_store,
+        first_cause=first_cause,
+        first_link=first_link,
     )
 
 

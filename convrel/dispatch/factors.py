@@ -1,17 +1,19 @@
-"""What profiles and maintenance take from the capacity of units, step by step.
+"""What profiles, maintenance and common causes take from the capacity of units, step by step.
 
-The two are kept apart, since a large fleet has few profiles, but a plan for every unit.
+The first two are kept apart, since a large fleet has few profiles, but a plan for every unit.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from convrel.dispatch.components import Components, Group, State, indexes, profiles_of
-from convrel.execution.compiling.decorators import inlined
+from convrel.dispatch.causes import Causes, causes_of
+from convrel.dispatch.components import Components, Group, State, indexes, profiles_of, site_count
+from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct
 from convrel.model.arrays import Bools, Floats, Indexes, Ints
 from convrel.model.maintenance import on_maintenance, stretch_starts
+from convrel.model.system import System
 
 
 class CapacityFactors(Struct):
@@ -30,6 +32,7 @@ class CapacityFactors(Struct):
     slots: Indexes
     sites: Indexes
     correction_mw: Floats
+    causes: Causes
 
     @inlined
     def of_slot(self, slot: int, stratum: int, step: int) -> float:
@@ -50,6 +53,18 @@ class CapacityFactors(Struct):
         if len(self.slots):
             lacking = self.lacking[stratum % len(self.lacking), step]
             self.correct_by(state, lacking, self.is_away[self.stretch[step]], margin_mw)
+        if self.causes.count:
+            self._take_members(state, stratum, step, margin_mw)
+
+    @routine
+    def _take_members(self, state: State, stratum: int, step: int, margin_mw: Floats) -> None:
+        causes, components = self.causes, self.causes.components
+        for cause in range(causes.count):
+            stop = causes.first_member[cause + causes.is_acting(state, cause)]
+            for slot in causes.members[causes.first_member[cause] : stop]:
+                if state.units[slot] and not causes.is_taken(state, slot, cause):
+                    unit_mw = components.available_mw[slot] * self.of_slot(slot, stratum, step)
+                    margin_mw[components.site[slot]] -= state.units[slot] * unit_mw
 
     @inlined
     def correct_by(self, state: State, lacking: Floats, is_away: Bools, margin_mw: Floats) -> None:
@@ -82,9 +97,10 @@ class CapacityFactors(Struct):
 
 
 def capacity_factors_of(
-    groups: Sequence[Group], components: Components, correction_mw: Floats, steps: int
+    system: System, groups: Sequence[Group], components: Components, correction_mw: Floats
 ) -> CapacityFactors:
     """``correction_mw`` is what a unit in each slot adds to a margin at a capacity factor of 0."""
+    steps = system.timeline.steps
     varying = {key: own for key, own in profiles_of(groups).items() if own.min() < own.max()}
     lacking = np.empty((max(map(len, varying.values()), default=1), steps, len(varying)))
     for column, profile in enumerate(varying.values()):
@@ -108,4 +124,5 @@ def capacity_factors_of(
         slots=slots,
         sites=components.site[slots],
         correction_mw=correction_mw[slots],
+        causes=causes_of(groups, components, site_count(system)),
     )

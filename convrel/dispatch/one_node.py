@@ -42,7 +42,8 @@ class OneNode(Transfer):
             self.reserve_mw = 0.0
             for slot, unit_mw in enumerate(self.unit_mw):
                 if state.units[slot] and unit_mw > self.reserve_mw:
-                    factor = self.factors.of_slot(slot, stratum, step)
+                    factor, causes = self.factors.of_slot(slot, stratum, step), self.factors.causes
+                    factor *= not causes.is_taken(state, slot, causes.count)
                     self.reserve_mw = max(self.reserve_mw, unit_mw * factor)
         elif self.scopes.marginal:
             self.reserve_mw = self.watched_mw[stratum, step] - self.need_mw[stratum, step]
@@ -85,11 +86,15 @@ class OneNode(Transfer):
 
     @inlined
     def is_block_safe(self, state: State, outage_mw: Floats, stratum: int, block: int) -> bool:
-        return bool(self.block_peak_mw[stratum, block] + outage_mw[0] <= LOSS_TOLERANCE_MW)
+        taken_mw = self.factors.causes.most_taken_mw(state, 0)
+        return bool(
+            self.block_peak_mw[stratum, block] + outage_mw[0] + taken_mw <= LOSS_TOLERANCE_MW
+        )
 
     @inlined
     def is_step_safe(self, state: State, outage_mw: Floats, stratum: int, step: int) -> bool:
-        return bool(self.watched_mw[stratum, step] + outage_mw[0] <= LOSS_TOLERANCE_MW)
+        taken_mw = self.factors.causes.most_taken_mw(state, 0)
+        return bool(self.watched_mw[stratum, step] + outage_mw[0] + taken_mw <= LOSS_TOLERANCE_MW)
 
 
 def one_node_of(
@@ -107,9 +112,7 @@ def one_node_of(
         watched_mw = need_mw + np.concatenate([mw for mw in reserves if mw is not None])
     return OneNode(
         scopes=scopes_of(system, well_being=criterion is not None),
-        factors=capacity_factors_of(
-            groups, components, components.outage_mw, system.timeline.steps
-        ),
+        factors=capacity_factors_of(system, groups, components, components.outage_mw),
         margin_mw=np.zeros(1),
         need_mw=need_mw,
         watched_mw=watched_mw,

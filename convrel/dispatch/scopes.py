@@ -14,7 +14,8 @@ class Scopes(Struct):
     - for one node with resources, its control variate as ``one_node``;
     - for well-being, the ``marginal`` and the ``healthy`` state;
     - each bus;
-    - each tie or branch while it is at its limit, and each branch while it is out.
+    - each tie, interface or branch while it is at its limit, and each branch while it is out;
+    - the system while each common cause acts.
 
     A scope that the case does not have is 0.
     """
@@ -28,6 +29,7 @@ class Scopes(Struct):
     first_bus: int
     first_limit: int
     first_outage: int
+    first_cause: int
     size: int
 
 
@@ -37,7 +39,8 @@ def scopes_of(system: System, *, well_being: bool = False, controlled: bool = Fa
     stop_area = 1 + len(system.areas) if has_areas else 1
     first_bus = stop_area + 2 if is_network or well_being else stop_area + controlled
     first_limit = first_bus + len(system.buses)
-    first_outage = first_limit + len(system.ties) + len(system.branches)
+    first_outage = first_limit + len(system.ties) + len(system.interfaces) + len(system.branches)
+    first_cause = first_outage + len(system.branches)
     return Scopes(
         first_area=int(has_areas),
         stop_area=stop_area,
@@ -48,5 +51,6 @@ def scopes_of(system: System, *, well_being: bool = False, controlled: bool = Fa
         first_bus=first_bus,
         first_limit=first_limit,
         first_outage=first_outage,
-        size=first_outage + len(system.branches),
+        first_cause=first_cause,
+        size=first_cause + sum(cause.probability > 0 for cause in system.common_causes),
     )

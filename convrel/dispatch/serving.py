@@ -1,4 +1,4 @@
-"""Serving the load of a state: from units, then from stores, then from time-limited resources."""
+"""Serving the load of a state: from units, stores, time-limited resources and shiftable demand."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from convrel.dispatch.network.buses import buses_of
 from convrel.dispatch.offers import NOTHING_MW, Offers, room_for_offers
 from convrel.dispatch.one_node import one_node_of
 from convrel.dispatch.resources.limited import Limited, limited_of
+from convrel.dispatch.resources.shiftable import Shiftables, shiftables_of
 from convrel.dispatch.resources.stores import Stores, stores_of
 from convrel.dispatch.scopes import SYSTEM, scopes_of
 from convrel.dispatch.transfer import Transfer
@@ -28,7 +29,7 @@ _MOST_SECANT_STEPS = 80
 
 
 class Dispatch(Struct):
-    """The dispatch of a system with no stores or time-limited resources.
+    """The dispatch of a system with no resources that carry history.
 
     ``loss`` has the MW lost in each scope, and is valid only while ``is_calm`` is false: a state
     is calm if it neither loses load nor lacks the well-being reserve. ``is_slack`` says that more
@@ -47,7 +48,14 @@ class Dispatch(Struct):
         """Serve a state from its units alone, and say whether it loses load."""
         self.transfer.prepare(state, state.outage_mw, stratum, step)
         self._place(self.transfer.serve_from_units(), stratum, step)
+        self._place_on_causes(state)
         return bool(self.loss[SYSTEM] > 0)
+
+    @inlined
+    def _place_on_causes(self, state: State) -> None:
+        causes, first = self.transfer.factors.causes, self.transfer.scopes.first_cause
+        for cause in range(0 if self.is_calm else causes.count):
+            self.loss[first + cause] = self.loss[SYSTEM] * causes.is_acting(state, cause)
 
     @inlined
     def _place(self, short_mw: float, stratum: int, step: int) -> None:
@@ -67,6 +75,7 @@ class Dispatch(Struct):
             is_marginal = self.is_calm and transfer.is_marginal()
             self.loss[transfer.scopes.marginal] = is_marginal
             self.is_calm &= not is_marginal
+        self._place_on_causes(state)
         self.is_slack = self.is_calm
 
     @inlined
@@ -96,12 +105,20 @@ class Dispatch(Struct):
         self.transfer.forget()
 
     @inlined
+    def start_step(self, stratum: int, step: int) -> None:
+        """Begin a step. One that is safe, with every resource at rest, may be passed over."""
+
+    @inlined
+    def look_back(self, stratum: int, step: int) -> None:
+        """Take the limits of a step, for a plan that is not carried out."""
+
+    @inlined
     def end_sample(self, weight: float) -> None:
         """Note how a sample of this weight ended."""
 
 
 class ResourceDispatch(Dispatch):
-    """The dispatch of a system with stores or time-limited resources.
+    """The dispatch of a system with stores, time-limited resources or shiftable demand.
 
     The last plan is for ``planned_h`` from the hour ``now_h``; for none, if it leaves all at rest.
     ``ended_mwh`` is the weighted sum of what each store held at the end of each sample.
@@ -110,6 +127,7 @@ class ResourceDispatch(Dispatch):
 
     stores: Stores
     limited: Limited
+    shiftable: Shiftables
     offers: Offers
     fixed_mw: Floats
     ended_mwh: Floats = scratch()
@@ -121,12 +139,12 @@ class ResourceDispatch(Dispatch):
     def plan(
         self, state: State, outage_mw: Floats, stratum: int, step: int, now: float, hours: float
     ) -> None:
-        stores, offers = self.stores, self.offers
+        stores, shiftable, offers = self.stores, self.shiftable, self.offers
         self.transfer.prepare(state, outage_mw, stratum, step)
         short_mw = deficit_mw = self.transfer.serve_from_units()
-        self.limited.call_none()
+        self._call_none()
         self.is_slack, self.planned_h = short_mw == 0, 0.0
-        if self.is_slack and stores.are_full:
+        if self.is_slack and self.is_full():
             self._place(0.0, stratum, step)
             return
         stores.prepare(state, stratum, step)
@@ -135,22 +153,52 @@ class ResourceDispatch(Dispatch):
             stores.rank(hours)
         else:
             self.limited.prepare(step)
-            short_mw, unmet_mw = self._discharge()
+            short_mw, unmet_mw = self._discharge(state)
             if unmet_mw > 0 and stores.is_level and not stores.is_stepwise:
                 short_mw = self._shorten(state, outage_mw, stratum, step, short_mw, unmet_mw)
-                lasting_h = self.limited.lasting_h(self.now_h, hours)
+                lasting_h = self._lasting_h(hours)
                 if lasting_h < self.planned_h:
                     short_mw = self._plan_again(state, outage_mw, stratum, step, lasting_h)[0]
         self._conclude(short_mw, stratum, step)
-        if len(self.fixed_mw):
-            self._place_control(deficit_mw - self.fixed_mw[stratum, step])
         offers.clear()
+        if not shiftable.are_clear:
+            self.is_slack &= shiftable.bid(offers, self.transfer, state, self.planned_h)
         self.is_slack &= stores.bid(offers, self.transfer, self.planned_h)
         if offers.count:
             self.transfer.charge(offers)
         for offer in offers.list[: offers.count]:
-            stores.rate_mw[offer.owner] = -offer.moved_mw
+            if offer.owner < shiftable.first_owner:
+                stores.rate_mw[offer.owner] = -offer.moved_mw
+            else:
+                shiftable.rate_mw[offer.owner - shiftable.first_owner] = -offer.moved_mw
             self.is_slack &= offer.moved_mw >= offer.most_mw - NOTHING_MW
+        if len(shiftable.site):
+            self._add_unpaid(stratum, step)
+        if len(self.fixed_mw):
+            self._place_control(deficit_mw - self.fixed_mw[stratum, step])
+        self._place_on_causes(state)
+
+    @inlined
+    def _call_none(self) -> None:
+        self.limited.call_none()
+        self.shiftable.call_none()
+
+    @inlined
+    def _lasting_h(self, hours: float) -> float:
+        """For how many of some hours the resources that are not stores can go on."""
+        return self.limited.lasting_h(self.now_h, self.shiftable.lasting_h(hours))
+
+    @routine
+    def _add_unpaid(self, stratum: int, step: int) -> None:
+        """Debt that goes unserved is lost where it is owed."""
+        for index, site in enumerate(self.shiftable.site):
+            lost_mw = self.shiftable.lost_mw(index)
+            if lost_mw > 0:
+                for scope in range(len(self.loss) if self.is_calm else 0):
+                    self.loss[scope] = 0.0
+                self.loss[SYSTEM], self.is_calm = self.loss[SYSTEM] + lost_mw, False
+                if self.transfer.by_place:
+                    self.transfer.add_loss(site, lost_mw, stratum, step, self.loss)
 
     @inlined
     def _place_control(self, short_mw: float) -> None:
@@ -159,20 +207,26 @@ class ResourceDispatch(Dispatch):
         self.is_calm &= not is_short
 
     @routine
-    def _discharge(self) -> tuple[float, float]:
+    def _discharge(self, state: State) -> tuple[float, float]:
         """Help the served state. Returns the MW lost, and those that the stores left unmet."""
-        stores, limited, offers = self.stores, self.limited, self.offers
+        stores, limited, shiftable, offers = self.stores, self.limited, self.shiftable, self.offers
         stores.rank(self.planned_h)
         offers.clear()
         stores.offer(offers, self.transfer, self.planned_h)
         limited.offer(offers, self.transfer, self.now_h)
+        if len(shiftable.site):
+            shiftable.offer(offers, self.transfer, state, self.planned_h)
         short_mw = unmet_mw = self.transfer.discharge(offers)
         for offer in offers.list[: offers.count]:
             if offer.owner < limited.first_owner:
                 stores.rate_mw[offer.owner] += offer.moved_mw
             elif offer.moved_mw > LOSS_TOLERANCE_MW:
-                limited.is_called[offer.owner - limited.first_owner] = limited.is_any_called = True
                 unmet_mw += offer.moved_mw
+                if offer.owner >= shiftable.first_owner:
+                    shiftable.rate_mw[offer.owner - shiftable.first_owner] = offer.moved_mw
+                else:
+                    limited.is_called[offer.owner - limited.first_owner] = True
+                    limited.is_any_called = True
         return short_mw, unmet_mw
 
     @routine
@@ -211,16 +265,17 @@ class ResourceDispatch(Dispatch):
     ) -> tuple[float, float]:
         self.transfer.prepare(state, outage_mw, stratum, step)
         self.transfer.serve_from_units()
-        self.limited.call_none()
+        self._call_none()
         self.planned_h = hours
-        return self._discharge()
+        return self._discharge(state)
 
     @inlined
     def operate(self, hours: float) -> float:
         if self.planned_h == 0:
             return hours
-        hours = self.limited.lasting_h(self.now_h, self.stores.lasting_h(self.planned_h))
+        hours = self._lasting_h(self.stores.lasting_h(self.planned_h))
         self.limited.operate(self.now_h, hours)
+        self.shiftable.operate(hours)
         self.stores.operate(hours)
         return hours
 
@@ -231,14 +286,28 @@ class ResourceDispatch(Dispatch):
 
     @inlined
     def is_full(self) -> bool:
-        return self.stores.are_full
+        return self.stores.are_full and self.shiftable.are_clear
 
     @inlined
     def start_pass(self, is_first: bool) -> None:
         self.transfer.forget()
         self.limited.refill()
+        self.shiftable.refill()
         if is_first:
             self.stores.refill()
+
+    @inlined
+    def start_step(self, stratum: int, step: int) -> None:
+        if self.stores.changes.any:
+            self.stores.take_limits(stratum, step)
+        self.stores.start_step()
+        if len(self.shiftable.site):
+            self.shiftable.start_step(stratum, step)
+
+    @inlined
+    def look_back(self, stratum: int, step: int) -> None:
+        self.stores.take_limits(stratum, step)
+        self.shiftable.by_step.fill(self.shiftable.limits, stratum, step)
 
     @inlined
     def end_sample(self, weight: float) -> None:
@@ -247,18 +316,20 @@ class ResourceDispatch(Dispatch):
 
     def memory_size(self) -> int:
         """How many numbers hold all that the resources carry from one step to the next."""
-        return self.stores.memory_size() + self.limited.memory_size()
+        return self.stores.memory_size() + self.limited.memory_size() + self.shiftable.memory_size()
 
     @routine
     def remember(self, memory: Floats) -> None:
         """Write those numbers down. They begin with what each store holds."""
-        self.limited.remember(memory[self.stores.remember(memory) :])
+        memory = memory[self.stores.remember(memory) :]
+        self.shiftable.remember(memory[self.limited.remember(memory) :])
 
     @routine
     def recall(self, memory: Floats) -> None:
         """Go back to the moment at which they were written."""
         self.transfer.forget()
-        self.limited.recall(memory[self.stores.recall(memory) :])
+        memory = memory[self.stores.recall(memory) :]
+        self.shiftable.recall(memory[self.limited.recall(memory) :])
 
 
 def dispatch_of(
@@ -281,15 +352,16 @@ def dispatch_of(
     if fixed_mw is not None:
         transfer.scopes = scopes_of(system, controlled=True)
     loss, step_h = np.zeros(transfer.scopes.size), system.timeline.step_h
-    if not (resources := len(system.storage) + len(system.limited)):
+    if not (resources := len(system.storage) + len(system.limited) + len(system.shiftable)):
         return Dispatch(transfer=transfer, step_h=step_h, loss=loss)
-    stores = stores_of(system, components)
+    stores = stores_of(system, groups, components)
     return ResourceDispatch(
         transfer=transfer,
         step_h=step_h,
         loss=loss,
         stores=stores,
         limited=limited_of(system),
+        shiftable=shiftables_of(system, groups, components),
         offers=room_for_offers(resources + len(stores.fed)),
         fixed_mw=np.zeros((0, 0)) if fixed_mw is None else fixed_mw,
         ended_mwh=np.zeros(len(system.storage)),

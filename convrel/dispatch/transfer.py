@@ -84,6 +84,10 @@ class Transfer(Struct):
         """Fill in the rest of a ``loss`` just placed: the part that each link plays in it."""
 
     @inlined
+    def add_loss(self, site: int, lost_mw: float, stratum: int, step: int, loss: Floats) -> None:
+        """Put in its place a loss at a site, which the system's already includes."""
+
+    @inlined
     def one_node_loss_mw(self, lost_mw: float) -> float:
         """What a network that loses this much would lose as one node; for others, the same."""
         return lost_mw
@@ -125,7 +129,7 @@ def needs_of(system: System, groups: Sequence[Group]) -> Floats:
         for level, load_factor in enumerate(levels):
             need_mw[level, :, :, number] = system.net_load_mw(area, load_factor=load_factor)
     alike: dict[tuple[int, int], list[Group]] = defaultdict(list)
-    for group in (group for group in groups if group.kind == "unit"):
+    for group in (group for group in groups if group.kind in ("unit", "plant")):
         alike[sites[group.site], id(group.profile)].append(group)
     profiles = profiles_of(groups)
     for (number, profile), own in alike.items():

@@ -7,8 +7,8 @@ from typing import Any
 from convrel.engines.support import EXACT_ONE_NODE
 from convrel.exact.one_node.brackets import WIDEST, widest
 from convrel.exact.one_node.capacity import Capacity
-from convrel.exact.one_node.hourly_risk import AIMS, CapacityModel
-from convrel.exact.one_node.node import Answer, Node
+from convrel.exact.one_node.hourly_risk import AIMS, CAUSES_AIM, CapacityModel
+from convrel.exact.one_node.node import Answer, Node, step_of
 from convrel.exact.one_node.one_table import one_table
 from convrel.exact.one_node.totals import IndexSums, Totals, totals_of_scenarios
 from convrel.exact.one_node.wind import WIND_TREATMENTS, with_supply_as_units
@@ -20,6 +20,7 @@ from convrel.model.features import NO_REPAIR_TIMES, features_of
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
 from convrel.results.assessment import Assessment
+from convrel.results.common_causes import with_common_causes
 from convrel.results.estimate import Estimate, unavailable
 from convrel.results.indices import NO_BRACKET_NOTE, complete_indices
 from convrel.results.periods import risk_tables
@@ -34,6 +35,7 @@ from convrel.results.weather import (
 _FREQUENCIES = ("lolf", "healthy_frequency", "marginal_frequency")
 _NEEDS_CHRONOLOGY = unavailable("use convrel simulate, which follows each interruption")
 _BOUND_NOTE = "a bound, since too many units change capacity at once to count every entry"
+_CHANGING_NOTE = "a bound, since not every entry is counted; convrel simulate gives the value"
 _DEFAULT_OPTIONS = TableOptions()
 
 
@@ -44,10 +46,12 @@ def assess_exact(
     well_being: str | None = None,
     wind: str = "chronological",
     width: float | None = None,
+    by_cause: bool = True,
 ) -> Assessment:
     """The indices and Γ of a single node. Raises BeyondExactError for what it cannot represent.
 
     ``width`` is the share of each value that its bracket should be, where it is not exact.
+    Unless ``by_cause``, the risk that each common cause adds is not worked out.
     """
     check_choice("wind", wind, WIND_TREATMENTS)
     EXACT_ONE_NODE.check(system, BeyondExactError)
@@ -59,7 +63,10 @@ def assess_exact(
     if wind == "chronological":
         by_largest = criterion is not None and criterion.kind == "largest-available"
         node = Node(system, options, by_largest=by_largest)
-        answer = node.answer(partial(_ask, node, criterion, aims, width or node.aimed_width), aims)
+        wanted = (*aims, CAUSES_AIM) if by_cause else aims
+        answer = node.answer(
+            partial(_ask, node, criterion, wanted, width or node.aimed_width), aims
+        )
         if by_largest and widest(answer.sums.values, answer.sums.brackets, aims) > WIDEST:
             answer = _narrowed(answer, Node(system, options), aims)
         bracketed = answer.sums.brackets.keys() - ({"lolf"} if no_frequency else set())
@@ -68,9 +75,7 @@ def assess_exact(
         node, answer, caveats = _with_wind_as_units(system, options, wind, aims)
     sums, totals, model = answer
     measured = measured_indices(system, sums, no_frequency)
-    details: dict[str, Any] = {
-        "step_mw": model.grid.step_mw if isinstance(model, Capacity) else None
-    }
+    details: dict[str, Any] = {"step_mw": step_of(model)}
     if well_being is not None:
         details["well_being"] = well_being
     weather = weather_risk(system, sums, totals, measured)
@@ -84,6 +89,13 @@ def assess_exact(
         | scenario_tables(system, weather, {}),
         warnings=(*system.warnings, *caveats, *node.idle_options),
     )
+    if sums.added_by_causes:
+        years = system.timeline.years
+        added = {
+            name: [Estimate(value=max(total, 0) / years) for total in own.tolist()]
+            for name, own in sums.added_by_causes.items()
+        }
+        result = with_common_causes(system, result, added)
     return with_weather_errors(system, result, weather, {})
 
 
@@ -173,10 +185,12 @@ def measured_indices(
             measured[key] = unavailable(no_frequency)
         elif key != "lolf" and sums.brackets:
             measured[key] = Estimate(value=total / years, note=NO_BRACKET_NOTE)
-        elif sums.frequencies_are_bounds:
+        elif sums.frequencies_are_bounds or (key == _FREQUENCIES[2] and sums.marginal_is_bound):
             # Of an approximation, only the low end is sure to be a bound.
             least = bracket[0] if bracket else total / years
-            measured[key] = Estimate(value=least, bound="lower", note=_BOUND_NOTE)
+            is_plain = sums.frequencies_are_bounds and not system.has_changing_rates
+            note = _BOUND_NOTE if is_plain else _CHANGING_NOTE
+            measured[key] = Estimate(value=least, bound="lower", note=note)
         else:
             measured[key] = Estimate(value=total / years, bracket=bracket)
     if system.timeline.step_h > 24:

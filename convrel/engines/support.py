@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.errors import BeyondExactError, InputError, check_choice
-from convrel.model.features import FEATURES, NO_REPAIR_TIMES, features_of, label_of
+from convrel.model.features import CHANGING_RATES, FEATURES, NO_REPAIR_TIMES, features_of, label_of
+from convrel.model.storage import RESOURCES_WITH_HISTORY
 from convrel.model.system import System
 
 
@@ -51,21 +52,25 @@ class Support:
 _STORES = frozenset(
     {"storage", "storage_rule=level", "storage_rule=in-turn", "storage_start=cyclic"}
 )
-_RESOURCES = _STORES | {"limited"}
+_RESOURCES = _STORES | {"limited", "shiftable"}
 _AREAS = frozenset(
     {"areas", "buses", "ties", "sharing=pro-rata", "agreements", "Agreement.sharing=pro-rata"}
+    | {"Tie.overrides", "interfaces"}
 )
 _PLACES = _AREAS | {"branches"}
-_UNITS_ALONE = frozenset({NO_REPAIR_TIMES})
+_STEADY_UNITS = frozenset({NO_REPAIR_TIMES})
+_OUTAGES = frozenset({CHANGING_RATES, "common_causes"})
+_UNITS_ALONE = _STEADY_UNITS | _OUTAGES
 
 
 def _for_resources(text: str) -> dict[str, str]:
-    return {"storage": text, "limited": text}
+    return dict.fromkeys(RESOURCES_WITH_HISTORY, text)
 
 
 _BEYOND_CONVOLUTION = {
     "storage": "storage carries energy from one step to the next",
     "limited": "time-limited resources carry their use from one step to the next",
+    "shiftable": "shiftable demand carries a debt from one step to the next",
     "branches": "the network limits where power can go",
 }
 _BEYOND_ONE_NODE = _BEYOND_CONVOLUTION | {
@@ -77,12 +82,14 @@ _NO_FREQUENCIES = {NO_REPAIR_TIMES: "no frequencies"}
 EXACT_ONE_NODE = Support("convolution", _UNITS_ALONE, _BEYOND_ONE_NODE, _NO_FREQUENCIES)
 EXACT_AREAS = Support(
     "convolution",
-    _UNITS_ALONE | _AREAS,
-    _BEYOND_CONVOLUTION,
+    _STEADY_UNITS | _AREAS | {CHANGING_RATES},
+    _BEYOND_CONVOLUTION | {"common_causes": "common causes are convolved only in one node"},
     _NO_FREQUENCIES
     | {
         # Of two areas only one can be short while the other lends, so the sharing rules agree.
         "ties": "pairs of areas",
+        "Tie.overrides": "pairs of areas",
+        "interfaces": "over all ties of a pair",
         "sharing=pro-rata": "pairs of areas",
         "agreements": "one for each area",
         "Agreement.sharing=pro-rata": "two members",
@@ -101,13 +108,15 @@ def _needs_rates(method: str) -> dict[str, str]:
     }
 
 
-SEQUENTIAL = Support("the sequential sampler", _PLACES | _RESOURCES, _needs_rates("sequential"))
+SEQUENTIAL = Support(
+    "the sequential sampler", _OUTAGES | _PLACES | _RESOURCES, _needs_rates("sequential")
+)
 NON_SEQUENTIAL = Support(
     "the non-sequential sampler", _UNITS_ALONE | _PLACES, _NEEDS_SEQUENTIAL, _NO_FREQUENCIES
 )
 PSEUDO_CHRONOLOGICAL = Support(
     "the pseudo-chronological sampler",
-    _PLACES,
+    _OUTAGES | _PLACES,
     _NEEDS_SEQUENTIAL | _needs_rates("pseudo-chronological"),
 )
 QUASI_SEQUENTIAL = Support(
@@ -135,11 +144,14 @@ HYBRID_DISTRIBUTION = Support("the hybrid distribution", _UNITS_ALONE, _BEYOND_O
 OUTAGE_TABLE = Support(
     "the outage table",
     _UNITS_ALONE | _PLACES | _RESOURCES,
-    limits=_NO_FREQUENCIES | _AS_ONE_NODE | dict.fromkeys(_RESOURCES, "left out"),
+    limits=_NO_FREQUENCIES
+    | _AS_ONE_NODE
+    | dict.fromkeys((*_RESOURCES, "common_causes"), "left out")
+    | {CHANGING_RATES: "at one step, or the mean"},
 )
 EQUIVALENT = Support(
     "the equivalent",
-    _UNITS_ALONE | _PLACES,
+    _STEADY_UNITS | _PLACES,
     _for_resources("{subject} has storage or time-limited resources, which no unit can stand for"),
     _NO_FREQUENCIES | _AS_ONE_NODE,
 )
@@ -150,7 +162,7 @@ CONTROL_VARIATE = Support(
 )
 CONTROL_FOR_RESOURCES = Support(
     "the control variate",
-    _RESOURCES,
+    _RESOURCES | _OUTAGES,
     dict.fromkeys(_PLACES, "with storage or time-limited resources it is for a single node"),
 )
 

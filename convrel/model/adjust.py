@@ -1,17 +1,22 @@
 """Changed copies of a system."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
 
+from convrel.model.common_causes import CommonCause
 from convrel.model.consistency import LOCATED_TABLES
 from convrel.model.errors import InputError, check_choice, check_range
 from convrel.model.limits import MAX_MW
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.units import Unit, UnitStates
+from convrel.model.weather import temperature_of
+
+_REPAIRED_TABLES = ("units", "storage", "shiftable", "ties")
 
 
 class Adjustments(TypedDict, total=False):
@@ -60,9 +65,20 @@ def scaled(series: Iterable[Series], factor: float) -> tuple[Series, ...]:
 
 def without_rates(system: System) -> list[str]:
     """The names of the components that fail but have no repair time or transition rates."""
-    names = [unit.name for unit in system.units if not unit.has_rates]
-    names += [store.name for store in system.storage if store.chain.rates_per_h is None]
-    return names + [tie.name for tie in system.ties if tie.chain.rates_per_h is None]
+    return [
+        row.name
+        for table in _REPAIRED_TABLES
+        for row in getattr(system, table)
+        if _lacks_rates(system, row)
+    ]
+
+
+def _lacks_rates(system: System, row: Any) -> bool:
+    if row.mttr_h is not None and getattr(row, "states", None) is None:
+        return False
+    if getattr(row, "count", 1) and system.changing_rate(row):
+        return True
+    return not row.has_rates if isinstance(row, Unit) else system.can_fail(row)
 
 
 def missing_rates_reason(system: System) -> str | None:
@@ -83,16 +99,38 @@ def single_node(system: System, area: str | None = None) -> System:
         check_choice("area", area, system.areas)
     tables: dict[str, Any] = {
         table: [
-            replace(row, area=None, bus=None)
+            unplaced(system, row)
             for row in (getattr(system, table) if area is None else system.rows_in(area, table))
         ]
         for table in LOCATED_TABLES
     }
     if not tables["load"]:
         tables["load"] = [Series(name="load", values=np.zeros(system.timeline.steps))]
-    names = {unit.name for unit in tables["units"]}
-    tables["maintenance"] = [row for row in system.maintenance if row.unit in names]
-    return replace(system, areas=(), ties=(), agreements=(), buses=(), branches=(), **tables)
+    return replace(system, **tables, **as_one_node(system, tables["units"]))
+
+
+def unplaced(system: System, row: Any) -> Any:
+    """A row without its area and bus. It keeps the temperature that it had there."""
+    if system.changing_rate(row) and row.outage_profile is None and system.temperature:
+        with suppress(InputError):  # only its repair time changes
+            row = replace(row, temperature=temperature_of(system, row))
+    is_placed = getattr(row, "area", None) or getattr(row, "bus", None)
+    return replace(row, area=None, bus=None) if is_placed else row
+
+
+def as_one_node(system: System, units: Iterable[Unit]) -> dict[str, Any]:
+    """The changes that drop a system's places and links, and all that names any but some units."""
+    names = {unit.name for unit in units}
+    return dict.fromkeys(("areas", "ties", "interfaces", "agreements", "buses", "branches"), ()) | {
+        "maintenance": [row for row in system.maintenance if row.unit in names],
+        "common_causes": causes_among(system, names),
+    }
+
+
+def causes_among(system: System, names: Container[str]) -> tuple[CommonCause, ...]:
+    """The common causes, with only those members that have one of these names."""
+    kept = ((cause, [m for m in cause.members if m in names]) for cause in system.common_causes)
+    return tuple(replace(cause, members=tuple(members)) for cause, members in kept if members)
 
 
 def _assume_repair_time(system: System, mttr_h: float) -> dict[str, Any]:
@@ -101,16 +139,17 @@ def _assume_repair_time(system: System, mttr_h: float) -> dict[str, Any]:
         return {}
     warning = f"A repair time of {mttr_h:g} h is assumed for {len(names)} component(s) with none."
     return {
-        "units": [unit if unit.has_rates else _repairable(unit, mttr_h) for unit in system.units],
-        "storage": [replace(row, mttr_h=row.mttr_h or mttr_h) for row in system.storage],
-        "ties": [replace(row, mttr_h=row.mttr_h or mttr_h) for row in system.ties],
-        "warnings": (*system.warnings, warning),
-    }
+        table: [
+            _repairable(row, mttr_h) if _lacks_rates(system, row) else row
+            for row in getattr(system, table)
+        ]
+        for table in _REPAIRED_TABLES
+    } | {"warnings": (*system.warnings, warning)}
 
 
-def _repairable(unit: Unit, mttr_h: float) -> Unit:
+def _repairable(unit: Any, mttr_h: float) -> Any:
     """A derated unit fails from its best state, and is repaired straight back to it."""
-    if unit.states is None:
+    if getattr(unit, "states", None) is None:
         return replace(unit, mttr_h=mttr_h)
     levels, probability, _ = unit.states.chain
     rates = np.zeros((len(levels), len(levels)))

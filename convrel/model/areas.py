@@ -1,9 +1,13 @@
-"""How areas help each other: ties and reserve agreements."""
+"""How areas help each other: ties, limits over several ties, and reserve agreements."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_choice, check_mw
+from convrel.model.overrides import by_step, check_overrides
+from convrel.model.series import Series
 from convrel.model.units import Chain, check_outage_data, two_state_chain
 
 SHARING_RULES = ("order", "pro-rata")
@@ -16,6 +20,9 @@ class Tie:
     ``capacity_mw`` is the limit from ``from_area`` to ``to_area``, and back unless
     ``reverse_capacity_mw`` is given. Either may be infinite. Short areas are served in the
     order in which the system lists them.
+
+    ``overrides`` may hold a series named after either limit, or ``mttr_h``. ``technology``,
+    ``outage_profile`` and ``temperature`` are as for a `Unit`.
     """
 
     name: str
@@ -25,6 +32,10 @@ class Tie:
     reverse_capacity_mw: float | None = None
     forced_outage_rate: float = 0.0
     mttr_h: float | None = None
+    technology: str | None = None
+    outage_profile: str | None = None
+    temperature: str | None = None
+    overrides: tuple[Series, ...] = ()
 
     def __post_init__(self) -> None:
         owner = f"tie {self.name!r}"
@@ -32,19 +43,70 @@ class Tie:
             message = f"{owner} joins area {self.from_area!r} to itself; a tie joins two areas"
             raise InputError(message, field="to_area")
         check_mw("capacity_mw", self.capacity_mw, owner=owner, unlimited=True)
-        check_mw("reverse_capacity_mw", self.limits_mw[1], owner=owner, unlimited=True)
+        if self.reverse_capacity_mw is not None:
+            check_mw("reverse_capacity_mw", self.reverse_capacity_mw, owner=owner, unlimited=True)
         check_outage_data(owner, self.forced_outage_rate, self.mttr_h)
+        check_overrides(self, owner, ("capacity_mw", "reverse_capacity_mw", "mttr_h"))
 
     @property
     def limits_mw(self) -> tuple[float, float]:
-        """The forward and the reverse limit."""
-        reverse = self.reverse_capacity_mw
-        return self.capacity_mw, self.capacity_mw if reverse is None else reverse
+        """The forward and the reverse limit, at their highest."""
+        if self.overrides:
+            forward, reverse = self.limits_by_step_mw
+            return float(forward.max()), float(reverse.max())
+        reverse_mw = self.reverse_capacity_mw
+        return self.capacity_mw, self.capacity_mw if reverse_mw is None else reverse_mw
+
+    @property
+    def limits_by_step_mw(self) -> tuple[Floats, Floats]:
+        """The same by scenario and step, where either axis may have a length of 1."""
+        forward = by_step(self, "capacity_mw")
+        return forward, by_step(self, "reverse_capacity_mw", forward)
 
     @property
     def chain(self) -> Chain:
         """The tie's Markov chain, with 1 for in service and 0 for out."""
         return two_state_chain(1.0, self.forced_outage_rate, self.mttr_h)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interface:
+    """One limit on the net flow over several ties, which all end in one ``area``.
+
+    ``members`` names the ties, and by default they are all those of the area. ``import_mw`` is the
+    limit toward the area, and away from it too unless ``export_mw`` is given. ``overrides`` may
+    hold a series named after either.
+    """
+
+    name: str
+    area: str
+    import_mw: float
+    export_mw: float | None = None
+    members: tuple[str, ...] = ()
+    overrides: tuple[Series, ...] = ()
+
+    def __post_init__(self) -> None:
+        owner = f"interface {self.name!r}"
+        object.__setattr__(self, "members", tuple(dict.fromkeys(self.members)))
+        check_mw("import_mw", self.import_mw, owner=owner, unlimited=True)
+        if self.export_mw is not None:
+            check_mw("export_mw", self.export_mw, owner=owner, unlimited=True)
+        check_overrides(self, owner, ("import_mw", "export_mw"))
+
+    @property
+    def limits_by_step_mw(self) -> tuple[Floats, Floats]:
+        """The import and the export limit by scenario and step; an axis may have a length of 1."""
+        inward = by_step(self, "import_mw")
+        return inward, by_step(self, "export_mw", inward)
+
+    def ties_among(self, ties: Sequence[Tie]) -> frozenset[int]:
+        """The places of its ties in a system's table."""
+        return frozenset(
+            place
+            for place, tie in enumerate(ties)
+            if (tie.name in self.members or not self.members)
+            and self.area in (tie.from_area, tie.to_area)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,12 @@ def with_calendar_warnings(system: System) -> tuple[str, ...]:
         found.append(f"{_OPENING}time_zone has no effect without dates; give times, or start.")
     if system.timeline.is_utc and system.limited:
         found.append(_UTC_DAYS)
+    planned = {row.unit for row in system.maintenance}
+    if due := [u.name for u in system.units if u.maintenance_weeks and u.name not in planned]:
+        found.append(
+            f"{_OPENING}{len(due):,} row(s) of units, such as {due[0]!r}, have maintenance_weeks "
+            "but no maintenance, so they take none; convrel schedule places it."
+        )
     return (*given, *found)
 
 

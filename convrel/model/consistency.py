@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from convrel.model.areas import SHARING_RULES
+from convrel.model.common_causes import MEMBER_TABLES
 from convrel.model.errors import InputError, check_choice, check_count, check_range, nearest_name
 from convrel.model.limits import MAX_SCENARIO_STEPS, MAX_UNITS, PROBABILITY_SUM_TOLERANCE
 from convrel.model.network import RATINGS
-from convrel.model.storage import STORAGE_RULES, STORAGE_STARTS
+from convrel.model.overrides import by_step
+from convrel.model.series import Series
+from convrel.model.storage import RESOURCES_WITH_HISTORY, STORAGE_RULES, STORAGE_STARTS
+from convrel.model.weather import COLDEST_C, FAILING_TABLES, HOTTEST_C, OUTAGE_RESPONSES
 
 if TYPE_CHECKING:
     from convrel.model.system import System
 
-SERIES_TABLES = ("load", "supply", "demand", "profiles", "inflows")
-LOCATED_TABLES = ("units", "load", "supply", "demand", "storage", "limited")
-_NAMED_TABLES = ("units", "storage", "limited", "ties", "agreements", "buses", "branches")
+SERIES_TABLES = ("load", "supply", "demand", "profiles", "inflows", "outage_rates", "temperature")
+LOCATED_TABLES = ("units", "load", "supply", "demand", *RESOURCES_WITH_HISTORY)
+OVERRIDDEN_TABLES = ("units", "storage", "shiftable", "ties", "interfaces")
+_NAMED_TABLES = (
+    *("units", *RESOURCES_WITH_HISTORY, "ties", "interfaces", "agreements", "buses", "branches"),
+    "common_causes",
+)
+_LIMITS = {"outage_rates": (0.0, 1.0), "temperature": (COLDEST_C, HOTTEST_C)}
 
 
 def check_system(system: System) -> None:
@@ -30,12 +39,29 @@ def check_system(system: System) -> None:
     check_choice("storage_rule", system.storage_rule, STORAGE_RULES)
     check_choice("storage_start", system.storage_start, STORAGE_STARTS)
     check_choice("sharing", system.sharing, SHARING_RULES)
+    check_choice("outage_response", system.outage_response, OUTAGE_RESPONSES)
     _check_names(system)
     _check_series(system)
     _check_maintenance(system)
     _check_locations(system)
     _check_links(system)
     _check_costs(system)
+    _check_interfaces(system)
+    _check_common_causes(system)
+    _check_windows(system)
+
+
+def check_changing_rates(system: System) -> None:
+    """Raise an InputError if a component cannot follow the outage rate that it is given."""
+    if len({curve.technology for curve in system.outage_curves}) < len(system.outage_curves):
+        raise InputError("a class has two outage curves", table="outage_curves")
+    for table, index, row in _rows(system, *FAILING_TABLES) if system.has_changing_rates else ():
+        needs_time = table == "branches" or system.outage_response == "lagged"
+        if needs_time and row.mttr_h is None and system.changing_rate(row):
+            field = "outage_duration_h" if table == "branches" else "mttr_h"
+            lagged = "" if table == "branches" else ' with outage_response = "lagged"'
+            message = f"{row.name!r} has an outage rate that changes{lagged}, so it needs {field}"
+            raise InputError(message, table=table, index=index, field=field)
 
 
 def _rows(system: System, *tables: str) -> Iterator[tuple[str, int, Any]]:
@@ -77,24 +103,37 @@ def _check_series(system: System) -> None:
     if not system.load:
         raise InputError("a system needs a load series", table="load")
     for table, _, series in _rows(system, *SERIES_TABLES):
-        rows, length = series.values.shape
         subject = f"{table} series {series.name!r}"
-        if length != steps:
-            message = f"{subject} has {length} steps, but the timeline has {steps}"
-            raise InputError(message, table=table, field=series.name)
-        if rows not in (1, scenarios):
-            message = f"{subject} has {rows} scenarios, but the system has {scenarios}"
-            raise InputError(message, table=table, field=series.name)
+        _check_shape(system, series, subject, table)
         if table in ("profiles", "inflows") and series.values.min() < 0:
             step = int(np.argmax((series.values < 0).any(axis=0)))
             message = f"{subject} is negative at step {step + 1}"
             raise InputError(message, table=table, index=step, field=series.name)
+        if table in _LIMITS:
+            low, high = _LIMITS[table]
+            for scenario, step in np.argwhere((series.values < low) | (series.values > high))[:1]:
+                message = f"{subject} is {series.values[scenario, step]:g} at step {step + 1}; "
+                message += f"it must be from {low:g} to {high:g}"
+                raise InputError(message, table=table, index=int(step), field=series.name)
+    for table, _, row in _rows(system, *OVERRIDDEN_TABLES):
+        for series in row.overrides:
+            _check_shape(system, series, f"the override of {series.name} of {row.name!r}", table)
     profiles = {series.name for series in system.profiles}
     for index, unit in enumerate(system.units):
         _check_reference("profile", unit.profile, profiles, "units", index, "profile")
     inflows = {series.name for series in system.inflows}
     for index, store in enumerate(system.storage):
         _check_reference("inflow", store.inflow, inflows, "storage", index, "inflow")
+
+
+def _check_shape(system: System, series: Series, subject: str, table: str) -> None:
+    (rows, length), steps, scenarios = series.values.shape, system.timeline.steps, system.scenarios
+    if length != steps:
+        message = f"{subject} has {length} steps, but the timeline has {steps}"
+        raise InputError(message, table=table, field=series.name)
+    if rows not in (1, len(scenarios)):
+        message = f"{subject} has {rows} scenarios, but the system has {len(scenarios)}"
+        raise InputError(message, table=table, field=series.name)
 
 
 def _check_maintenance(system: System) -> None:
@@ -118,7 +157,7 @@ def _check_locations(system: System) -> None:
         _check_reference("area", row.area, system.areas, table, index, "area")
         _check_reference("bus", bus, bus_areas, table, index, "bus")
         field, fault = "area", None
-        if system.branches and bus is None and table in ("units", "storage", "limited"):
+        if system.branches and bus is None and table in ("units", *RESOURCES_WITH_HISTORY):
             field, fault = "bus", "is on no bus; a network case needs one"
         elif bus is not None and row.area not in (None, bus_areas[bus]):
             fault = f"is in area {row.area!r}, but its bus is in {bus_areas[bus]!r}"
@@ -160,6 +199,52 @@ def _check_links(system: System) -> None:
         branch.limit_mw(system.rating)
         for field in ("from_bus", "to_bus"):
             _check_reference("bus", getattr(branch, field), buses, "branches", index, field)
+
+
+def _check_interfaces(system: System) -> None:
+    ends = {tie.name: (tie.from_area, tie.to_area) for tie in system.ties}
+    for index, interface in enumerate(system.interfaces):
+        _check_reference("area", interface.area, system.areas, "interfaces", index, "area")
+        own, faults = interface.ties_among(system.ties), []
+        for member in interface.members:
+            _check_reference("tie", member, ends, "interfaces", index, "members")
+            if interface.area not in ends[member]:
+                faults.append(f"has the tie {member!r}, which does not end in {interface.area!r}")
+        if not own:
+            faults.append(f"limits nothing, since area {interface.area!r} has no ties")
+        for other in system.interfaces[:index]:
+            theirs = other.ties_among(system.ties) if other.area == interface.area else frozenset()
+            if own & theirs and own - theirs and theirs - own:
+                faults.append(
+                    f"shares some ties with {other.name!r}; of two interfaces of one area, one "
+                    "must hold all the ties of the other, or none"
+                )
+        if faults:
+            message = f"interface {interface.name!r} {faults[0]}"
+            raise InputError(message, table="interfaces", index=index, field="members")
+
+
+def _check_common_causes(system: System) -> None:
+    tables = MEMBER_TABLES if system.common_causes else ()
+    known = Counter(row.name for _, _, row in _rows(system, *tables))
+    for index, cause in enumerate(system.common_causes):
+        for member in cause.members:
+            _check_reference("member", member, known, "common_causes", index, "members")
+            if known[member] > 1:
+                message = f"the member {member!r} is the name of both a unit and a link; rename one"
+                raise InputError(message, table="common_causes", index=index, field="members")
+
+
+def _check_windows(system: System) -> None:
+    for index, row in enumerate(system.shiftable):
+        if (window_h := by_step(row, "window_h").min()) < system.timeline.step_h * (1 - 1e-9):
+            raise InputError(
+                f"the window of {row.name!r} is {window_h:g} h, shorter than a step of "
+                f"{system.timeline.step_h:g} h, so nothing could be paid back",
+                table="shiftable",
+                index=index,
+                field="window_h",
+            )
 
 
 def _check_costs(system: System) -> None:

@@ -19,18 +19,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from convrel.model.adjust import without_rates
-from convrel.model.areas import Agreement, Tie
+from convrel.model.areas import Agreement, Interface, Tie
+from convrel.model.common_causes import CommonCause
 from convrel.model.costs import CurtailmentShare, DamageFunction
 from convrel.model.maintenance import Maintenance
 from convrel.model.network import Branch, Bus
 from convrel.model.series import Scenario, Series
-from convrel.model.storage import LimitedResource, Store
+from convrel.model.storage import LimitedResource, Shiftable, Store
 from convrel.model.system import System
 from convrel.model.timeline import Timeline
 from convrel.model.units import Unit, UnitStates
+from convrel.model.weather import OutageCurve
 
-# The one feature that is not a field: some component fails, and the data do not say how often.
-NO_REPAIR_TIMES = "no_repair_times"
+# Two features are no field. In one, some component fails and the data do not say how often.
+NO_REPAIR_TIMES, CHANGING_RATES = "no_repair_times", "changing_rates"
 
 # The features that something supports, and what a message or the manual calls each.
 FEATURES = {
@@ -39,34 +41,49 @@ FEATURES = {
     "storage_rule=in-turn": "stores that discharge in turn",
     "storage_start=cyclic": "a cyclic start for stores",
     "limited": "time-limited resources",
+    "shiftable": "shiftable demand",
     "branches": "a network of branches",
     "areas": "areas",
     "buses": "buses or load points",
     "ties": "ties",
+    "Tie.overrides": "tie limits that change with time",
+    "interfaces": "one limit over several ties",
     "sharing=pro-rata": "pro-rata sharing over ties",
     "agreements": "reserve agreements",
     "Agreement.sharing=pro-rata": "pro-rata sharing in an agreement",
+    CHANGING_RATES: "outage rates that change with time",
+    "common_causes": "common causes",
     NO_REPAIR_TIMES: "outage rates without repair times",
 }
 
+_WEATHER = "technology outage_profile temperature"
 # The fields that are no feature: whatever takes the record takes these with it.
 PLAIN: dict[type, str] = {
     System: "name timeline units load supply demand profiles inflows scenarios maintenance damage "
-    "curtailment load_uncertainty stepwise rating currency description warnings",
+    "curtailment load_uncertainty stepwise rating currency description warnings "
+    "outage_rates temperature outage_curves outage_response",
     Timeline: "steps step_h start resumes time_zone is_utc given_years seasons",
     Series: "name values area bus",
     Scenario: "name probability steps",
-    Unit: "name capacity_mw count forced_outage_rate mttr_h states profile area bus",
+    Unit: "name capacity_mw count forced_outage_rate mttr_h states profile area bus "
+    f"{_WEATHER} overrides maintenance_weeks",
     UnitStates: "available_mw probability rates_per_h",
     Maintenance: "unit start end count first_unit",
     Store: "name power_mw energy_mwh efficiency initial_charge charge_mw inflow "
-    "forced_outage_rate mttr_h area bus",
+    "forced_outage_rate mttr_h area bus self_discharge_per_h loses_inflow connection_mw "
+    f"grid_charge_mw {_WEATHER} overrides",
+    Shiftable: "name power_mw energy_mwh window_h payback_mw forced_outage_rate mttr_h area bus "
+    f"interest_per_h borrow_efficiency payback_efficiency initial_debt {_WEATHER} overrides",
     LimitedResource: "name power_mw hours_per_day calls_per_year continuous area bus",
-    Tie: "name from_area to_area capacity_mw reverse_capacity_mw forced_outage_rate mttr_h",
+    Tie: "name from_area to_area capacity_mw reverse_capacity_mw forced_outage_rate mttr_h "
+    + _WEATHER,
+    Interface: "name area import_mw export_mw members overrides",
+    OutageCurve: "technology temperature_c forced_outage_rate",
+    CommonCause: "name members rate_per_yr duration_h",
     Agreement: "name members cap_mw",
     Bus: "name peak_load_mw area priority consumer_class",
     Branch: "name from_bus to_bus x_pu rating_mw long_rating_mw short_rating_mw "
-    "outage_rate_per_yr outage_duration_h",
+    f"outage_rate_per_yr outage_duration_h {_WEATHER}",
     DamageFunction: "consumer_class duration_h cost_per_kw",
     CurtailmentShare: "consumer_class share depth_mw",
 }
@@ -124,6 +141,8 @@ def _features(system: System) -> Iterator[str]:
                     yield from _features_in(system, record, watched)
     if without_rates(system):
         yield NO_REPAIR_TIMES
+    if system.has_changing_rates:
+        yield CHANGING_RATES
 
 
 def _features_in(system: System, record: object, watched: tuple[_Watched, ...]) -> Iterator[str]:
@@ -171,10 +190,12 @@ def _is_table(field: Field[Any]) -> bool:
 
 def is_random(system: System) -> bool:
     """False if nothing can fail, and no store carries its charge from one scenario to the next."""
-    may_fail: tuple[Any, ...] = (*system.storage, *system.ties, *system.branches)
+    may_fail: tuple[Any, ...] = (*system.storage, *system.shiftable, *system.ties, *system.branches)
     strata = np.count_nonzero(system.scenario_weights) * len(system.load_levels[0])
     return (
         any(len(group.unit.chain.probability) > 1 for group in system.unit_groups)
-        or any(0 < one.forced_outage_rate < 1 for one in may_fail)
+        or system.has_changing_rates
+        or any(map(system.can_fail, may_fail))
+        or any(cause.probability for cause in system.common_causes)
         or bool(system.storage and system.storage_start == "cyclic" and strata > 1)
     )

@@ -31,7 +31,11 @@ class Bus:
 
 @dataclass(frozen=True, kw_only=True)
 class Branch:
-    """A line or transformer of the DC network. A rating may be infinite."""
+    """A line or transformer of the DC network. A rating may be infinite.
+
+    ``technology``, ``outage_profile`` and ``temperature`` are as for a `Unit`. They replace the
+    probability that the branch is out, and keep its ``outage_duration_h``.
+    """
 
     name: str
     from_bus: str
@@ -42,6 +46,9 @@ class Branch:
     short_rating_mw: float | None = None
     outage_rate_per_yr: float = 0.0
     outage_duration_h: float | None = None
+    technology: str | None = None
+    outage_profile: str | None = None
+    temperature: str | None = None
 
     def __post_init__(self) -> None:
         owner = f"branch {self.name!r}"

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from convrel.model.adjust import causes_among
 from convrel.model.errors import InputError, nearest_name
-from convrel.model.maintenance import resized_maintenance
+from convrel.model.maintenance import Maintenance, resized_maintenance
 from convrel.model.series import Series
-from convrel.model.storage import Store
+from convrel.model.storage import RESOURCES_WITH_HISTORY, LimitedResource, Store
 from convrel.model.system import System
-from convrel.model.units import Unit
+from convrel.model.units import Unit, UnitGroup
 
-RESOURCE_TABLES = ("units", "supply", "storage", "limited")
+RESOURCE_TABLES = ("units", "supply", *RESOURCES_WITH_HISTORY)
+_SIZES = ("capacity_mw", "values", "power_mw", "energy_mwh", "charge_mw", "payback_mw")
 _CHANGE = re.compile(r"([+-])\s*(?:(\d+)\s*\*)?\s*(.+)")
 _FIRM = re.compile(r"(\d*\.?\d+)\s*MW", re.IGNORECASE)
 _MAINTENANCE_NOTES = {
@@ -45,74 +48,113 @@ def check_resources(system: System, names: Collection[str]) -> None:
 def without_resources(system: System, names: Collection[str]) -> System:
     """The system without the rows of these names."""
     check_resources(system, names)
+    tables: dict[str, Any] = {
+        table: tuple(row for row in getattr(system, table) if row.name not in names)
+        for table in RESOURCE_TABLES
+    }
+    left = {row.name for row in (*tables["units"], *system.ties, *system.branches)}
     return replace(
         system,
-        units=tuple(row for row in system.units if row.name not in names),
-        supply=tuple(row for row in system.supply if row.name not in names),
-        storage=tuple(row for row in system.storage if row.name not in names),
-        limited=tuple(row for row in system.limited if row.name not in names),
+        **tables,
         maintenance=tuple(row for row in system.maintenance if row.unit not in names),
+        common_causes=causes_among(system, left),
+    )
+
+
+def without_one_of(system: System, group: UnitGroup) -> System:
+    """The system less one unit of a group. Each other group of its row becomes a row of its own."""
+    name, stem = group.unit.name, unused_name(system, "group")
+    split = {
+        f"{stem} {number}": own._replace(size=own.size - (own is group))
+        for number, own in enumerate(system.unit_groups)
+        if own.unit.name == name
+    }
+    units = [replace(own.unit, name=new, count=own.size) for new, own in split.items()]
+    maintenance = [
+        Maintenance(unit=new, start=start + 1, end=stop)
+        for new, own in split.items()
+        for start, stop in own.maintenance
+    ]
+    causes = [
+        replace(cause, members=(*(own for own in cause.members if own != name), *split))
+        if name in cause.members
+        else cause
+        for cause in system.common_causes
+    ]
+    return replace(
+        system,
+        units=(*(unit for unit in system.units if unit.name != name), *units),
+        maintenance=(*(row for row in system.maintenance if row.unit != name), *maintenance),
+        common_causes=tuple(causes),
     )
 
 
 def switched_off(system: System, names: Collection[str]) -> System:
-    """Like ``without_resources``, but units and stores stay to fail, so a seed draws the same."""
+    """Like ``without_resources``, but whatever can fail stays to do so, and a seed draws alike."""
     off = Series(name=unused_name(system, "off"), values=np.zeros(system.timeline.steps))
+
+    def emptied(row: Any) -> Any:
+        row = _scaled(row, 0, ("energy_mwh",))
+        return replace(row, inflow=None) if isinstance(row, Store) else row
+
     return replace(
         without_resources(system, names),
         units=tuple(replace(u, profile=off.name) if u.name in names else u for u in system.units),
-        storage=tuple(
-            replace(row, energy_mwh=0, inflow=None) if row.name in names else row
-            for row in system.storage
-        ),
+        storage=tuple(emptied(row) if row.name in names else row for row in system.storage),
+        shiftable=tuple(emptied(row) if row.name in names else row for row in system.shiftable),
         profiles=(*system.profiles, off),
         maintenance=system.maintenance,
+        common_causes=system.common_causes,
     )
 
 
 def with_resized(system: System, names: Collection[str], scale: float) -> System:
-    """The system with the capacity of each named resource multiplied; inflows are left."""
+    """The system with the capacity of each named resource multiplied.
 
-    def resized(unit: Unit) -> Unit:
-        states = unit.states and replace(
-            unit.states, available_mw=tuple(mw * scale for mw in unit.states.available_mw)
-        )
-        return replace(unit, capacity_mw=unit.capacity_mw * scale, states=states)
+    Inflows are left, and so is the connection of a hybrid plant.
+    """
 
-    def larger(store: Store) -> Store:
-        power_mw, energy_mwh = store.power_mw * scale, store.energy_mwh * scale
-        charge_mw = store.charge_mw and store.charge_mw * scale
-        return replace(store, power_mw=power_mw, energy_mwh=energy_mwh, charge_mw=charge_mw)
+    def resized(row: Any) -> Any:
+        if isinstance(row, Unit) and row.states:
+            levels = tuple(mw * scale for mw in row.states.available_mw)
+            states = replace(row.states, available_mw=levels)
+            return replace(row, capacity_mw=row.capacity_mw * scale, states=states)
+        return _scaled(row, scale, _SIZES)
 
-    return replace(
-        system,
-        units=tuple(resized(row) if row.name in names else row for row in system.units),
-        supply=tuple(
-            replace(row, values=row.values * scale) if row.name in names else row
-            for row in system.supply
-        ),
-        storage=tuple(larger(row) if row.name in names else row for row in system.storage),
-        limited=tuple(
-            replace(row, power_mw=row.power_mw * scale) if row.name in names else row
-            for row in system.limited
-        ),
-    )
+    tables: dict[str, Any] = {
+        table: tuple(resized(row) if row.name in names else row for row in getattr(system, table))
+        for table in RESOURCE_TABLES
+    }
+    return replace(system, **tables)
+
+
+def _scaled(row: Any, scale: float, fields: Collection[str]) -> Any:
+    """A row with those of some fields that it has multiplied, and their overrides too."""
+    given = {field: getattr(row, field, None) for field in fields}
+    changes = {field: value * scale for field, value in given.items() if value is not None}
+    if getattr(row, "overrides", ()):
+        changes["overrides"] = [
+            replace(own, values=own.values * scale) if own.name in fields else own
+            for own in row.overrides
+        ]
+    return replace(row, **changes)
 
 
 def with_duration(system: System, names: Collection[str], hours: float) -> System:
-    """The named stores with these hours at full power, and limited resources with these a day."""
-    if not any(row.name in names for row in system.storage) and not any(
-        row.name in names for row in system.limited
-    ):
-        raise InputError("only a store or a time-limited resource has a duration")
-    storage = [
-        replace(row, energy_mwh=row.power_mw * hours) if row.name in names else row
-        for row in system.storage
-    ]
-    limited = [
-        replace(row, hours_per_day=hours) if row.name in names else row for row in system.limited
-    ]
-    return replace(system, storage=tuple(storage), limited=tuple(limited))
+    """The named resources with these hours at full power; or if they are time-limited, a day."""
+
+    def lasting(row: Any) -> Any:
+        if isinstance(row, LimitedResource):
+            return replace(row, hours_per_day=hours)
+        scale = row.power_mw * hours / (row.energy_mwh or 1)
+        return replace(_scaled(row, scale, ("energy_mwh",)), energy_mwh=row.power_mw * hours)
+
+    tables: dict[str, Any] = {table: getattr(system, table) for table in RESOURCES_WITH_HISTORY}
+    if not any(row.name in names for rows in tables.values() for row in rows):
+        raise InputError("only a store, a time-limited resource or shiftable demand has a duration")
+    for table, rows in tables.items():
+        tables[table] = tuple(lasting(row) if row.name in names else row for row in rows)
+    return replace(system, **tables)
 
 
 def with_options(system: System, option: str) -> System:
@@ -162,5 +204,13 @@ def with_outage_multiplier(system: System, multiplier: float) -> System:
     for unit in system.units:
         if unit.states:
             raise InputError(f"an outage multiplier is not defined for derated unit {unit.name!r}")
-    units = [replace(u, forced_outage_rate=u.forced_outage_rate * multiplier) for u in system.units]
-    return replace(system, units=tuple(units))
+    units, rates = [], {}
+    for unit in system.units:
+        if changing := system.changing_rate(unit):
+            if changing not in rates:
+                name = f"{multiplier:g} times the rate of {unit.name}"
+                rates[changing] = Series(name=name, values=changing.rate * multiplier)
+            units.append(replace(unit, outage_profile=rates[changing].name))
+        else:
+            units.append(replace(unit, forced_outage_rate=unit.forced_outage_rate * multiplier))
+    return replace(system, units=tuple(units), outage_rates=(*system.outage_rates, *rates.values()))

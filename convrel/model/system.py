@@ -11,18 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from convrel.model.areas import Agreement, Tie
+from convrel.model.areas import Agreement, Interface, Tie
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.calendar_warnings import with_calendar_warnings
-from convrel.model.consistency import LOCATED_TABLES, SERIES_TABLES, check_system
+from convrel.model.common_causes import CommonCause
+from convrel.model.consistency import (
+    LOCATED_TABLES,
+    SERIES_TABLES,
+    check_changing_rates,
+    check_system,
+)
 from convrel.model.costs import CurtailmentShare, DamageFunction
 from convrel.model.errors import InputError
 from convrel.model.maintenance import Maintenance, split_by_maintenance
 from convrel.model.network import Branch, Bus
 from convrel.model.series import Scenario, Series, padded
-from convrel.model.storage import LimitedResource, Store
+from convrel.model.storage import LimitedResource, Shiftable, Store
 from convrel.model.timeline import Timeline
 from convrel.model.units import Unit, UnitGroup
+from convrel.model.weather import ChangingRate, OutageCurve, changing_rates
 
 # The seven-step normal distribution as Billinton and Allan tabulate it, at -3 to +3 sigma.
 _SEVEN_STEPS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
@@ -43,6 +50,10 @@ class System:
     says how full they are when a pass begins: ``given`` by their ``initial_charge``, or
     ``cyclic``, as in the long run. ``sharing`` says how tied areas share a shortage: in their
     ``order``, or ``pro-rata`` to what each would lose alone.
+
+    A forced outage rate may follow a series of ``outage_rates``, or one of ``outage_curves`` at a
+    ``temperature`` in °C. ``outage_response`` says whether the chance of being out is that rate at
+    once (``immediate``), or follows it as failures and repairs come (``lagged``).
     """
 
     name: str = "system"
@@ -73,6 +84,13 @@ class System:
     storage_rule: str = "level"
     storage_start: str = "given"
     sharing: str = "order"
+    outage_rates: tuple[Series, ...] = ()
+    temperature: tuple[Series, ...] = ()
+    outage_curves: tuple[OutageCurve, ...] = ()
+    outage_response: str = "immediate"
+    common_causes: tuple[CommonCause, ...] = ()
+    shiftable: tuple[Shiftable, ...] = ()
+    interfaces: tuple[Interface, ...] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -89,7 +107,12 @@ class System:
         if self.is_padded:
             for table in SERIES_TABLES:
                 object.__setattr__(self, table, tuple(map(self._padded, getattr(self, table))))
+        check_changing_rates(self)
         object.__setattr__(self, "warnings", with_calendar_warnings(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has other records, so it finds their rates again."""
+        return {name: value for name, value in vars(self).items() if name != "_changing_rates"}
 
     def _padded(self, series: Series) -> Series:
         values = padded(series.values, self.scenario_steps)
@@ -185,7 +208,28 @@ class System:
             factor[:, start:stop] = 0
         return padded(factor, self.scenario_steps) if self.is_padded else factor
 
-    def area_of(self, item: Unit | Series | Store | LimitedResource) -> str | None:
+    @property
+    def has_changing_rates(self) -> bool:
+        """Whether the outage rate of any component changes with time."""
+        return bool(self._changing_rates)
+
+    def changing_rate(self, component: object) -> ChangingRate | None:
+        """What one of the system's own components follows, or None if its rates are constant."""
+        return self._changing_rates.get(id(component))
+
+    def can_fail(self, component: Any) -> bool:
+        """Whether a two-state component is neither always in service nor always out."""
+        return id(component) in self._changing_rates or 0 < component.forced_outage_rate < 1
+
+    def is_always_out(self, component: Any) -> bool:
+        """Whether a two-state component is never in service."""
+        return component.forced_outage_rate == 1 and id(component) not in self._changing_rates
+
+    @cached_property
+    def _changing_rates(self) -> dict[int, ChangingRate]:
+        return changing_rates(self)
+
+    def area_of(self, item: Unit | Series | Store | LimitedResource | Shiftable) -> str | None:
         """The area that an item names, or else that of its bus."""
         return item.area if item.bus is None else self._bus_areas[item.bus]
 

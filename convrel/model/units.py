@@ -14,6 +14,8 @@ from convrel.model.limits import (
     MAX_UNITS,
     PROBABILITY_SUM_TOLERANCE,
 )
+from convrel.model.overrides import check_overrides
+from convrel.model.series import Series
 
 # How far given state probabilities may be from the steady state of the given rates.
 _STEADY_STATE_TOLERANCE = 1e-3
@@ -137,6 +139,12 @@ class Unit:
 
     ``states``, where given, replaces ``forced_outage_rate`` and ``mttr_h``. ``profile`` names a
     per-unit series that scales the capacity of every state.
+
+    ``outage_profile`` names a series of the system's ``outage_rates`` that replaces
+    ``forced_outage_rate``. Without one, an outage curve for the unit's ``technology`` (the column
+    ``class``) does so, at the series that ``temperature`` names, or else at that of its area.
+    ``overrides`` may hold a series named ``mttr_h``. ``maintenance_weeks`` are the weeks a year
+    that ``schedule_maintenance`` is to place; they have no effect before that.
     """
 
     name: str
@@ -148,12 +156,20 @@ class Unit:
     profile: str | None = None
     area: str | None = None
     bus: str | None = None
+    technology: str | None = None
+    outage_profile: str | None = None
+    temperature: str | None = None
+    overrides: tuple[Series, ...] = ()
+    maintenance_weeks: float = 0.0
 
     def __post_init__(self) -> None:
         owner = f"unit {self.name!r}"
         check_mw("capacity_mw", self.capacity_mw, owner=owner)
         check_count("count", self.count, 0, MAX_UNITS, owner=owner)
         check_outage_data(owner, self.forced_outage_rate, self.mttr_h)
+        check_overrides(self, owner, ("mttr_h",))
+        if self.maintenance_weeks != 0:
+            check_range("maintenance_weeks", self.maintenance_weeks, 0, 52, owner=owner)
         if self.states and max(self.states.available_mw) > self.capacity_mw + LOSS_TOLERANCE_MW:
             raise InputError(
                 f"{owner}: a state has {max(self.states.available_mw):g} MW available, more than "

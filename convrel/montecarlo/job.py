@@ -48,7 +48,7 @@ _DRAWS_PER_LINK = 5
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationJob:
-    """The plain sequential sampler has no ``times``, and only a distorted one has ``distorted``.
+    """The plain sequential sampler has no ``times``, and only a distorted chain has ``distorted``.
     With resources, ``times`` are those of the excursions.
 
     Unless ``by_place``, only the system's hours and energy are found. ``keep_years`` keeps each
@@ -139,13 +139,13 @@ class SimulationJob:
 
     def _sampler(self, dispatch: Dispatch, samples: int, headroom: int) -> Sampler:
         model, follows = self.model, METHODS[self.method].follows
-        path = new_path(model.components, model.sites)
+        path = new_path(model.components, model.clocks, model.sites)
         parts: dict[str, Any] = {
             "states": self.states.for_thread(),
             "forward": model.forward,
             "backward": model.backward,
             "state": path.state,
-            "neighbour": new_path(model.components, model.sites),
+            "neighbour": new_path(model.components, model.clocks, model.sites),
             "trail": np.empty((MOST_PIECES, 2)),
             "dispatch": dispatch,
             "recorder": model.recording.new(
@@ -155,15 +155,16 @@ class SimulationJob:
         }
         if self.times is not None and not self.is_chronological:
             parts |= {"distorted": self.distorted, "path": path} if self.distorted else {}
-            return _WEIGHTED[self.method](**parts, times=self.times, loss=dispatch.loss.copy())
+            is_followed = self.method == "sequential" and self.distorted is None
+            kind = weighted.FollowedSteps if is_followed else _WEIGHTED[self.method]
+            return kind(**parts, times=self.times, loss=dispatch.loss.copy())
         components, transfer = model.components, dispatch.transfer
-        keeps_units = components.first_store < components.first_link or bool(
+        keeps_units = components.is_switch[: components.first_link].any() or bool(
             len(transfer.factors.slots) or transfer.scopes.marginal
         )
+        chains = components, model.forward, model.clocks, model.sites
         parts |= {
-            "events": new_event_list(
-                components, model.forward, model.sites, keeps_units=keeps_units, headroom=headroom
-            ),
+            "events": new_event_list(*chains, keeps_units=bool(keeps_units), headroom=headroom),
             "warm_ups": self.warm_ups,
             "probability": model.probability,
             "is_felt": np.zeros(model.sites, np.bool_),
@@ -173,11 +174,10 @@ class SimulationJob:
             return Chronological(**parts)
         assert isinstance(dispatch, ResourceDispatch)
         passes = self.warm_ups + 1
-        chains = components, model.forward, model.backward
         return Excursions(
             **parts,
             **excursion_fields(model.recording.day, passes, dispatch, len(self.states.posterior)),
-            history=new_history(*chains, passes * model.steps, headroom),
+            history=new_history(*chains[:2], model.backward, model.clocks, passes, headroom),
             times=self.times,
             anchored=model.new_state(),
         )

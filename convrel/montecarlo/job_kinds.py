@@ -35,14 +35,14 @@ def job_of(
     """The job of one sampler, plain or with cross-entropy; with resources, only plain."""
     true, times, distorted = model.components.probability, None, None
     if mixture is None:
-        states = state_distribution(model.components, [true])
+        states = state_distribution(model.components, model.weather, [true])
         strata = Strata.by_spread(model.probability, spread_of(system, model))
         if method != "sequential":
             times = step_distribution(model.is_counted.astype(float))
     else:
         states, favour, stride = mixture.states, mixture.favour * model.is_counted, 1
         strata = Strata(model.probability, model.probability * favour.sum(axis=1))
-        if method == "sequential":
+        if method == "sequential" and not len(model.weather.groups):
             window_h = _NODE_WINDOW_H if model.sites == 1 else _PLACES_WINDOW_H
             stride = max(round(window_h / system.timeline.step_h), 1)
             distorted = distorted_transitions(model.rates, true, states.probability)

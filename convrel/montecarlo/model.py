@@ -20,15 +20,19 @@ from convrel.dispatch.serving import Dispatch, dispatch_of
 from convrel.dispatch.transfer import Transfer
 from convrel.execution.compiling.decorators import kernel
 from convrel.model.arrays import Bools, Floats, Ints
+from convrel.model.response import all_courses
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
+from convrel.montecarlo.outages.clocks import Clocks, clocks_of
 from convrel.montecarlo.outages.transitions import (
     Rates,
     Transitions,
+    changes_per_step,
     check_stepwise,
     rates_of,
     transitions_of,
 )
+from convrel.montecarlo.outages.weather import Weather, weather_of
 from convrel.montecarlo.recording.recorder import RecorderLayout
 
 _MOST_SWITCHED = 8
@@ -51,6 +55,7 @@ class Model:
     rates: Rates
     forward: Transitions
     backward: Transitions
+    clocks: Clocks
     dispatch: Dispatch
     recording: RecorderLayout
 
@@ -58,6 +63,33 @@ class Model:
     def is_counted(self) -> Bools:
         """By stratum and step: False past the end of a scenario that is shorter than the rest."""
         return np.arange(self.steps) < self.stratum_steps[:, None]
+
+    @property
+    def weather(self) -> Weather:
+        """The groups whose rates change with time."""
+        return self.clocks.weather
+
+    @property
+    def changes_per_step(self) -> float:
+        """How many units are expected to leave their slots in a step."""
+        components = self.components
+        steady = changes_per_step(components, components.probability, self.forward.leaving[0])
+        return steady + float(self.clocks.block_changes.sum(axis=1).mean()) / self.steps
+
+    def excess(self, by_slot: Floats) -> Floats | float:
+        """By stratum and step: how much the weather adds to the mean of a sum over all units."""
+        weather, first = self.weather, self.components.first[self.weather.groups]
+        rise = (by_slot[first + 1] - by_slot[first]) * self.components.size[weather.groups]
+        if not rise.any():
+            return 0.0
+        by_course = np.bincount(weather.course[weather.groups], rise, len(weather.chance))
+        used = np.flatnonzero(by_course)
+        chance = weather.chance if len(used) == len(by_course) else weather.chance[used]
+        excess = np.einsum("c,ct->t", by_course[used], chance)
+        excess -= (rise * self.components.probability[first + 1]).sum()
+        return np.asarray(
+            excess.reshape(-1, self.steps)[np.arange(len(self.probability)) % weather.scenarios]
+        )
 
     def new_state(self, *, all_out: bool = False) -> State:
         """The state with everything in service, or with everything at its worst."""
@@ -86,9 +118,11 @@ def model_of(
 
     ``fixed_mw[stratum, step]`` stands for the resources of one node in a control variate.
     """
-    groups, step_h = groups_of(system), system.timeline.step_h
+    courses = all_courses(system)
+    groups, step_h = groups_of(system, courses), system.timeline.step_h
     components = components_of(groups)
-    rates, slots = rates_of(groups, components, step_h), len(components.group)
+    rates, weather = rates_of(groups, components, step_h), weather_of(courses, groups)
+    is_steady = weather.course[components.group] < 0
     if system.stepwise:
         check_stepwise(groups, components, rates, step_h)
     dispatch = dispatch_of(system, groups, components, criterion, fixed_mw)
@@ -102,8 +136,9 @@ def model_of(
         probability=np.outer(system.load_levels[1], system.scenario_weights).ravel(),
         has_rates=all(group.chain.rates_per_h is not None for group in groups),
         rates=rates,
-        forward=transitions_of(rates, slots, stepwise=system.stepwise),
-        backward=transitions_of(backward, slots, stepwise=system.stepwise),
+        forward=transitions_of(rates, is_steady, stepwise=system.stepwise),
+        backward=transitions_of(backward, is_steady, stepwise=system.stepwise),
+        clocks=clocks_of(courses, weather, components),
         dispatch=dispatch,
         recording=RecorderLayout.of(system, dispatch.transfer.scopes),
     )
@@ -111,6 +146,10 @@ def model_of(
 
 def can_lose(system: System, model: Model) -> bool:
     """False if the units serve every state, which is sure if they do with all of them out."""
+    if any(row.initial_debt for row in system.shiftable) or (
+        system.branches and system.common_causes
+    ):
+        return True
     state = model.new_state(all_out=True)
     in_service = np.arange(model.components.first_link, len(state.units), 2)
     # A branch in service can do harm, but only by drawing flow onto one that never fails.

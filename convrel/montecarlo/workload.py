@@ -9,7 +9,6 @@ from convrel.dispatch.serving import ResourceDispatch
 from convrel.model.arrays import Floats
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
-from convrel.montecarlo.outages.transitions import changes_per_step
 from convrel.montecarlo.samplers.methods import METHODS
 from convrel.montecarlo.variance.importance import StepDistribution
 
@@ -39,7 +38,7 @@ def batch_size_of(
     system: System, model: Model, method: str, times: StepDistribution | None, *, is_plain: bool
 ) -> int:
     """An even number of samples that take some tens of milliseconds."""
-    components, scopes, changes = model.components, model.recording.scopes, _changes(model)
+    components, scopes, changes = model.components, model.recording.scopes, model.changes_per_step
     if times is None:
         sample_ns = _pass_ns(system, model, changes)
     else:
@@ -70,7 +69,8 @@ def _pass_ns(system: System, model: Model, changes: float) -> float:
     if isinstance(model.dispatch, ResourceDispatch):
         stores = model.dispatch.stores
         piece_ns += 50 + 8 * len(stores.order)
-        if (stores.energy_mwh > _SLOW_TO_FILL_H * stores.efficiency * stores.charge_mw).any():
+        is_slow = stores.energy_mwh > _SLOW_TO_FILL_H * stores.efficiency * stores.charge_mw
+        if is_slow.any() or not stores.can_rest:
             busy = 1.0
     pieces = 1 if system.stepwise else 1 + changes / 3
     return PASS_START_NS + model.steps * (
@@ -82,7 +82,7 @@ def spent_ns(model: Model, work: Floats, excursions: float = 0.0, parts: int = 0
     """What some passes with resources took, from the counts of their ``work``."""
     assert isinstance(model.dispatch, ResourceDispatch)
     components, (steps, pieces, losses) = model.components, work
-    step_ns = 12 * _changes(model) + 0.1 * model.sites
+    step_ns = 12 * model.changes_per_step + 0.1 * model.sites
     piece_ns = loss_ns = 100 * model.sites + 25 * len(model.dispatch.stores.order)
     if isinstance(model.dispatch.transfer, Buses):
         step_ns, loss_ns = step_ns + 1.5 * model.sites, 4 * piece_ns
@@ -92,7 +92,8 @@ def spent_ns(model: Model, work: Floats, excursions: float = 0.0, parts: int = 0
 
 def excursion_sizes(system: System, model: Model, warm_ups: int, parts: int) -> tuple[float, int]:
     """How many excursions a pass should have, and how many such samples make a batch."""
-    components, leaving = model.components, model.forward.leaving[0]
+    components = model.components
+    leaving = np.bincount(model.rates.source, model.rates.per_step, len(components.group))
     is_out = components.first[components.group] != np.arange(len(leaving))
     # An excursion reaches back until the units that differ from the base have all been repaired.
     reach = np.geomspace(1, model.steps * (warm_ups + 1), 32)
@@ -101,7 +102,10 @@ def excursion_sizes(system: System, model: Model, warm_ups: int, parts: int) -> 
         reach[min(int((unrepaired > 0.25).sum()), 31)], _LEAST_REACH_H / system.timeline.step_h
     )
     passes = min(steps / model.steps, warm_ups + 1)
-    pass_ns, troubled = _pass_ns(system, model, _changes(model)), min(model.steps, _TROUBLED_STEPS)
+    pass_ns, troubled = (
+        _pass_ns(system, model, model.changes_per_step),
+        min(model.steps, _TROUBLED_STEPS),
+    )
     own_ns = passes * pass_ns + spent_ns(model, np.array([0, troubled, troubled / 4]), 1, parts)
     base_ns = 3 * pass_ns * (warm_ups + 1)
     per_pass = float(np.clip(_EXCURSION_SHARE * base_ns / own_ns, 2, _MOST_EXCURSIONS))
@@ -110,9 +114,4 @@ def excursion_sizes(system: System, model: Model, warm_ups: int, parts: int) -> 
 
 def excursions_fit(model: Model, warm_ups: int) -> bool:
     """Whether the history of a sample fits in memory."""
-    return _changes(model) * model.steps * (warm_ups + 1) <= _MOST_KEPT_EVENTS
-
-
-def _changes(model: Model) -> float:
-    components = model.components
-    return changes_per_step(components, components.probability, model.forward.leaving[0])
+    return model.changes_per_step * model.steps * (warm_ups + 1) <= _MOST_KEPT_EVENTS

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, Unpack
 
 from convrel.engines.cases import assess_each
+from convrel.engines.simulation.bounds import without_history
 from convrel.engines.support import SCREENING
 from convrel.exact.tables.build import TableOptions
 from convrel.execution.errors import ExecutionError
@@ -133,6 +134,6 @@ def _crosscheck(system: System, **run: Unpack[RunKeywords]) -> Result:
 def _ranking(system: System) -> Result:
     if SCREENING.takes(system):
         return rank_units(system)
-    ranking = rank_units(replace(single_node(system), storage=(), limited=()))
-    note = "Units are ranked in one node, without limits on transfer, stores or limited resources."
+    ranking = rank_units(without_history(single_node(system)))
+    note = "Units are ranked in one node, without limits on transfer, stores or demand response."
     return replace(ranking, notes=(note, *ranking.notes))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -20,6 +21,7 @@ from convrel.model.atomic import replacing
 from convrel.model.errors import InputError, check_count
 from convrel.model.fingerprint import fingerprint
 from convrel.model.system import System
+from convrel.model.weather import FAILING_TABLES
 from convrel.model.well_being import Criterion
 from convrel.report.contents import CaseStudies, study_cases
 from convrel.report.figures import figures
@@ -35,7 +37,9 @@ _CAPTIONS = {
     "causes": "The risk of the system as one node, and what the network adds to it.",
     "branches": "Unserved energy that the network adds while a branch is full, or by its outages.",
     "ties": "Hours in which a tie is full towards a shortage that remains.",
-    "bounds": "The risk without the stores and limited resources, and if they never ran out.",
+    "interfaces": "Hours in which an interface is full towards a shortage that remains.",
+    "common_causes": "The share of the time for which each acts, and the LOLE and EENS it adds.",
+    "bounds": "The risk without stores and demand response, and if they never ran out.",
 }
 
 
@@ -177,13 +181,50 @@ def _riskiest(case: CaseStudies) -> dict[str, Any]:
     return _table(steps[[name for name in names if name in steps]].rename(columns=names))
 
 
-def _resources(system: System) -> list[tuple[str, None, dict[str, Any]]]:
-    tables = {"Storage": system.storage, "Time-limited resources": system.limited}
-    return [
-        (title, None, _table(pd.DataFrame(map(vars, rows)).dropna(axis=1, how="all")))
-        for title, rows in tables.items()
-        if rows
-    ]
+def _resources(system: System) -> list[tuple[str, str | None, dict[str, Any]]]:
+    tables = {
+        "Storage": system.storage,
+        "Time-limited resources": system.limited,
+        "Shiftable demand": system.shiftable,
+        "Limits over several ties": system.interfaces,
+    }
+    found = [(title, None, _table(_described(rows))) for title, rows in tables.items() if rows]
+    if system.has_changing_rates:
+        caption = f"Forced outage rates over all steps. The response is {system.outage_response}."
+        return [("Outage rates that change with time", caption, _table(_rates(system))), *found]
+    return [*found]
+
+
+def _described(rows: Sequence[Any]) -> pd.DataFrame:
+    """The fields that some row sets. An override is named, since it has no one value."""
+    columns = {}
+    for field in fields(rows[0]):
+        cells = [getattr(row, field.name) for row in rows]
+        if field.name == "overrides":
+            columns["changes with time"] = [", ".join(s.name for s in own) or None for own in cells]
+        elif field.name == "efficiency" or any(cell != field.default for cell in cells):
+            columns[field.name] = [
+                ", ".join(own) if isinstance(own, tuple) else own for own in cells
+            ]
+    return pd.DataFrame(columns).dropna(axis=1, how="all").rename(columns={"technology": "class"})
+
+
+def _rates(system: System) -> pd.DataFrame:
+    """A row for each changing rate, with the components that follow it."""
+    followers = defaultdict(list)
+    for row in (row for table in FAILING_TABLES for row in getattr(system, table)):
+        if changing := system.changing_rate(row):
+            followers[changing].append(row)
+    return pd.DataFrame(
+        {
+            "followed by": rows[0].name + f" and {len(rows) - 1} more" * (len(rows) > 1),
+            "follows": rows[0].outage_profile or rows[0].technology,
+            "lowest": float(changing.rate.min()),
+            "mean": system.expected_sum(changing.rate) * system.timeline.step_h / system.mean_hours,
+            "highest": float(changing.rate.max()),
+        }
+        for changing, rows in followers.items()
+    )
 
 
 def _shown(result: Result) -> list[dict[str, Any]]:

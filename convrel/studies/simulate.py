@@ -78,7 +78,7 @@ def simulate(
         WELL_BEING.check(system)
         if method != "sequential" or cross_entropy:
             raise InputError("well-being needs the sequential sampler without cross-entropy")
-    has_resources = system.storage or system.limited
+    has_resources = system.storage or system.limited or system.shiftable
     if control_variate is not None and not (system.branches or has_resources):
         raise InputError(
             "control_variate is for a network or for storage, and the case has no branches, stores "

@@ -1,5 +1,7 @@
 """The capacity outage table of a case."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from convrel.engines.support import EXACT_ONE_NODE, OUTAGE_TABLE
@@ -18,6 +20,7 @@ from convrel.model.arrays import Floats
 from convrel.model.errors import check_count
 from convrel.model.limits import HOURS_PER_YEAR
 from convrel.model.system import System
+from convrel.model.units import UnitGroup
 from convrel.results.result import Result, Tables
 
 
@@ -33,8 +36,8 @@ def outage_table(
 ) -> Result:
     """The states of the units of a system or of one area, in the result's table ``outages``.
 
-    Units are at full capacity, unless ``step`` (from 1) picks the profiles and maintenance of
-    one step of the first scenario. The other options are those of ``assess``.
+    Units are at full capacity, unless ``step`` (from 1) picks the profiles, maintenance and
+    outage rates of one step of the first scenario. The other options are those of ``assess``.
     """
     import pandas as pd
 
@@ -49,9 +52,13 @@ def outage_table(
         factors = [1.0 if factor is None else float(factor[0, step - 1]) for factor in series]
     elif node.maintenance or any(unit.profile for unit in node.units):
         warnings.append("The table is without profiles and maintenance; give a step to apply them.")
+    if node.common_causes:
+        warnings.append("The table is without common causes.")
+    if node.has_changing_rates and step is None:
+        warnings.append("Outage rates are at their means; give a step for those of that step.")
     if not EXACT_ONE_NODE.takes(node):
         warnings.append("The table holds units alone, not storage or time-limited resources.")
-    fleet = fleet_of(node.unit_groups, factors)
+    fleet = fleet_of([_at_step(node, group, step) for group in node.unit_groups], factors)
     grid = choose_grid(fleet, options.step_mw)
     method = options.method or fastest_method(fleet, grid)
     table = build_table(fleet, grid, method, every_state=True)
@@ -70,6 +77,15 @@ def outage_table(
         notes=("Cumulative figures are for this outage or more.",),
         warnings=(*warnings, *caveats),
     )
+
+
+def _at_step(node: System, group: UnitGroup, step: int | None) -> UnitGroup:
+    """A group with the constant rate that it has at a step of the first scenario, or on average."""
+    if (changing := node.changing_rate(group.unit)) is None:
+        return group
+    mean = node.expected_sum(changing.rate) * node.timeline.step_h / node.mean_hours
+    rate = min(mean, 1.0) if step is None else float(changing.rate[0, step - 1])
+    return group._replace(unit=replace(group.unit, forced_outage_rate=rate))
 
 
 def _columns(table: OutageTable, installed_mw: float) -> dict[str, Floats]:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from convrel import read_case
-from convrel.io.case.catalogue import bundled_cases
+from convrel.io.case.bundled import bundled_cases
 from convrel.io.formats.reader import read_variants
 
 

@@ -71,7 +71,7 @@ def test_a_cell_of_a_sampler_is_true(method, cross_entropy, feature):
 def test_the_control_variate_refuses_what_it_lacks(feature):
     case = CASES[feature]
     if not case.areas:
-        tables = {name: getattr(case, name) for name in ("storage", "limited")}
+        tables = {name: getattr(case, name) for name in ("storage", "limited", "shiftable")}
         placed = {name: [replace(row, bus="2") for row in rows] for name, rows in tables.items()}
         case = replace(NETWORK, **placed)
     assert not support.CONTROL_VARIATE.takes(case)

@@ -53,7 +53,7 @@ def test_variants(read):
     assert (ev.name, ev.net_load_mw().max()) == ("town:ev", 242)
     assert high.peak_mw == 482 and "synthetic series" in high.warnings[0]
     assert [system.name for system in read_variants("rts79")] == ["rts79", "rts79:derated"]
-    assert len(read_variants("ev-study")) == 3 and len(read_variants("ev-study:none")) == 1
+    assert len(read_variants("ev-study")) == 4 and len(read_variants("ev-study:none")) == 1
 
 
 def test_unknown_case():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from convrel import InputError, LimitedResource, Series, Store, System, Timeline, Unit, read_case
-from convrel.io.case.catalogue import bundled_cases
+from convrel.io.case.bundled import bundled_cases
 from convrel.io.case.fields import CASE_FIELDS
 from convrel.io.case.writer import write_case
 from convrel.io.formats.reader import read_variants

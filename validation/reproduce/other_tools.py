@@ -16,7 +16,7 @@ import convrel
 from convrel.model.arrays import Floats
 from validation.harness import Check
 
-START, END = "2019-01-01 00:00:00", "2019-12-30 23:00:00"
+START = "2019-01-01 00:00:00"
 
 
 def by_year(margin_mw: Floats) -> pd.DataFrame:
@@ -31,12 +31,14 @@ def by_year(margin_mw: Floats) -> pd.DataFrame:
 
 def assetra_years(system: convrel.System, years: int) -> pd.DataFrame:
     load = system.net_load_mw()[0]
+    end = str(pd.Timestamp(START) + pd.Timedelta(hours=len(load) - 1))
     ones = get_hourly_time_series_xr(np.ones(len(load)), start_hour=START)
     builder = EnergySystemBuilder()
     builder.add_unit(DemandUnit(0, ones * load))
     for number, unit in enumerate((u for u in system.units for _ in range(u.count)), 1):
-        size = unit.capacity_mw
-        builder.add_unit(StochasticUnit(number, size, ones * size, ones * unit.forced_outage_rate))
+        size, changing = unit.capacity_mw, system.changing_rate(unit)
+        rate = changing.rate[0] if changing else unit.forced_outage_rate
+        builder.add_unit(StochasticUnit(number, size, ones * size, ones * rate))
     for number, store in enumerate(system.storage, builder.size):
         builder.add_unit(
             StorageUnit(
@@ -50,7 +52,7 @@ def assetra_years(system: convrel.System, years: int) -> pd.DataFrame:
                 initial_soc=store.initial_charge,
             )
         )
-    simulation = ProbabilisticSimulation(START, END, trial_size=years)
+    simulation = ProbabilisticSimulation(START, end, trial_size=years)
     simulation.assign_energy_system(builder.build())
     simulation.run()
     return by_year(simulation.net_hourly_capacity_matrix.to_numpy())

@@ -11,6 +11,7 @@ from validation.harness import Check, printed
 
 FAILING = {"for": 0.1, "mttr_h": 1 / 0.9}
 SAMPLED = "PRAS's test suite; four standard errors"
+ENUMERATED = "enumeration of PRAS's rules; four standard errors"
 
 
 def small_rows() -> Iterator[Check]:
@@ -34,14 +35,26 @@ def small_rows() -> Iterator[Check]:
         profiles={"small": [1, 1, 1.5, 1], "large": [1, 1, 1.25, 1]},
         ties=[{"from": a, "to": b, "capacity_mw": 8} for a, b in ("AB", "AC", "BC")],
     )
+    tables = {
+        "units": [{"capacity_mw": 57} | FAILING],
+        "load": [56, 58, 60, 61, 59, 53],
+        "shiftable": [{"power_mw": 10, "energy_mwh": 10, "window_h": 2} | FAILING],
+    }
+    small = {"power_mw": 5, "energy_mwh": 5, "initial_charge": 0}
+    test4, test5 = (
+        convrel.build_system(**tables, storage=own) for own in (None, [small | FAILING])
+    )
     for name, system, figures in (
+        ("test4", test4, {"lole": 2.117064588, "eens": 42.08161854}),
+        ("test5", test5, {"lole": 2.004964129, "eens": 42.0375}),
         ("test2", test2, {"lole": 0.2, "eens": 1.5542}),
         ("threenode", threenode, {"lole": 1.3756, "eens": 12.12885}),
     ):
         run = convrel.simulate(system, samples=400_000, seed=1, stepwise=True)
+        source = ENUMERATED if system.shiftable else SAMPLED
         for key, theirs in figures.items():
             ours = run.indices[key]
-            yield Check(f"{name}: {key}", ours.value, theirs, 4 * ours.std_error, SAMPLED)
+            yield Check(f"{name}: {key}", ours.value, theirs, 4 * ours.std_error, source)
     grown = convrel.build_system(
         units=[{"name": name, "capacity_mw": 10} | FAILING for name in "abcd"],
         load=[25, 28, 27, 24],

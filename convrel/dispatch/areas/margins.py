@@ -29,15 +29,15 @@ class Areas(Transfer):
     open_mw: Floats = scratch()
 
     @inlined
-    def switch_links(self, state: State) -> None:
-        """Note which links are in service."""
+    def switch_links(self, state: State, stratum: int, period: int, is_block: bool) -> None:
+        """Set the limits of the links in a step, or their least in a block."""
 
     @inlined
     def prepare(self, state: State, outage_mw: Floats, stratum: int, step: int) -> None:
         for area in range(len(self.margin_mw)):
             self.margin_mw[area] = -self.need_mw[stratum, step, area] - outage_mw[area]
         self.factors.correct(state, stratum, step, self.margin_mw)
-        self.switch_links(state)
+        self.switch_links(state, stratum, step, False)
 
     @inlined
     def serve_own_load(self) -> bool:
@@ -68,10 +68,17 @@ class Areas(Transfer):
         self.load_points.shed(stratum, step, self.open_mw[GIVE], loss[self.scopes.first_bus :])
 
     @inlined
+    def add_loss(self, site: int, lost_mw: float, stratum: int, step: int, loss: Floats) -> None:
+        first_area = self.scopes.first_area
+        loss[first_area + site] += lost_mw if first_area else 0.0
+        self.load_points.shed(stratum, step, loss[first_area:], loss[self.scopes.first_bus :])
+
+    @inlined
     def is_block_safe(self, state: State, outage_mw: Floats, stratum: int, block: int) -> bool:
         for area in range(len(self.margin_mw)):
             self.margin_mw[area] = -self.block_peak_mw[stratum, block, area] - outage_mw[area]
-        self.switch_links(state)
+            self.margin_mw[area] -= self.factors.causes.most_taken_mw(state, area)
+        self.switch_links(state, stratum, block, True)
         return self.serve_from_units() == 0
 
     @inlined
@@ -79,7 +86,8 @@ class Areas(Transfer):
         """Whether every area meets its own load."""
         is_safe = True
         for area in range(len(self.margin_mw)):
-            is_safe &= self.need_mw[stratum, step, area] + outage_mw[area] <= LOSS_TOLERANCE_MW
+            out_mw = outage_mw[area] + self.factors.causes.most_taken_mw(state, area)
+            is_safe &= self.need_mw[stratum, step, area] + out_mw <= LOSS_TOLERANCE_MW
         return is_safe
 
 
@@ -88,12 +96,10 @@ def area_fields(system: System, groups: Sequence[Group], components: Components)
     need_mw = needs_of(system, groups)
     return {
         "scopes": scopes_of(system),
-        "factors": capacity_factors_of(
-            groups, components, components.outage_mw, system.timeline.steps
-        ),
+        "factors": capacity_factors_of(system, groups, components, components.outage_mw),
         "margin_mw": np.zeros(need_mw.shape[2]),
         "need_mw": need_mw,
         "block_peak_mw": block_peaks(need_mw),
         "load_points": load_points_of(system),
-        "open_mw": np.zeros((2, need_mw.shape[2])),
+        "open_mw": np.zeros((2, need_mw.shape[2] + len(system.interfaces))),
     }

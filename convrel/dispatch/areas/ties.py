@@ -10,10 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from convrel.dispatch.areas.interfaces import tie_graph
 from convrel.dispatch.areas.margins import Areas, area_fields
-from convrel.dispatch.components import Components, Group, State, failing, indexes
+from convrel.dispatch.by_step import ByStep, by_step_of, highest
+from convrel.dispatch.causes import Switches, switches_of
+from convrel.dispatch.components import Components, Group, State, indexes
 from convrel.dispatch.offers import NOTHING_MW, Offers, at_level, room_for_offers
-from convrel.dispatch.transfer import GIVE, TAKE
+from convrel.dispatch.transfer import GIVE, TAKE, block_peaks
 from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import scratch
 from convrel.model.arrays import Bools, Floats, Indexes, Ints
@@ -29,15 +32,17 @@ class Ties(Areas):
     The arcs out of an area are ``arcs_out[first_arc[area]:first_arc[area + 1]]``. Giving follows
     arcs to a shortage, and taking follows them backward to a surplus. ``is_cut_off[direction]``
     marks the areas that are known to reach none. ``given_mw`` is what each area's resources give.
+    Here an interface is one more tie, and its hub an area with no load; see ``tie_graph``.
     """
 
     first_arc: Indexes
     arcs_out: Indexes
     target: Indexes
-    rating_mw: Floats
-    failing: Indexes
-    first_slot: int
+    switches: Switches
+    step_ratings: ByStep
+    block_ratings: ByStep
     is_pro_rata: bool
+    rating_mw: Floats = scratch()
     limit_mw: Floats = scratch()
     room_mw: Floats = scratch()
     given_mw: Floats = scratch()
@@ -51,9 +56,14 @@ class Ties(Areas):
     zone_mw: Floats = scratch()
 
     @inlined
-    def switch_links(self, state: State) -> None:
-        for index, tie in enumerate(self.failing):
-            in_service = state.units[self.first_slot + 2 * index] > 0
+    def switch_links(self, state: State, stratum: int, period: int, is_block: bool) -> None:
+        if self.step_ratings.changes:
+            ratings = self.block_ratings if is_block else self.step_ratings
+            ratings.fill(self.rating_mw, stratum, period)
+            for arc, rating_mw in enumerate(self.rating_mw):
+                self.limit_mw[arc] = rating_mw
+        for index, tie in enumerate(self.switches.links):
+            in_service = self.switches.in_service(state, index)
             for arc in (2 * tie, 2 * tie + 1):
                 self.limit_mw[arc] = self.rating_mw[arc] if in_service else 0.0
 
@@ -66,7 +76,7 @@ class Ties(Areas):
         """Empty the ties, and say whether any area is short on its own."""
         for arc, limit_mw in enumerate(self.limit_mw):
             self.room_mw[arc] = limit_mw
-        for area in range(len(self.margin_mw)):
+        for area in range(len(self.given_mw)):
             self.is_cut_off[TAKE, area], self.given_mw[area] = False, 0.0
         return self.serve_own_load()
 
@@ -76,7 +86,7 @@ class Ties(Areas):
             if self.open_mw[GIVE, area] > LOSS_TOLERANCE_MW:
                 self.open_mw[GIVE, area] -= self._move(TAKE, area, self.open_mw[GIVE, area])
         # The areas that can reach a shortage are just those that its search for a surplus met.
-        for area in range(len(self.margin_mw)):
+        for area in range(len(self.given_mw)):
             self.is_cut_off[GIVE, area] = not self.is_cut_off[TAKE, area]
         return self.total_shortage_mw()
 
@@ -104,7 +114,7 @@ class Ties(Areas):
     def place_loss(self, stratum: int, step: int, loss: Floats) -> None:
         """Flow again, with each area served first by its own resources and then by the rule."""
         must_flow = self.is_pro_rata
-        for area, given_mw in enumerate(self.given_mw):
+        for area, given_mw in enumerate(self.given_mw[: len(self.margin_mw)]):
             self.margin_mw[area] += given_mw
             must_flow |= given_mw > 0
         if must_flow:
@@ -207,7 +217,7 @@ class Ties(Areas):
 
     @inlined
     def _reopen(self, direction: int) -> None:
-        for area in range(len(self.margin_mw)):
+        for area in range(len(self.given_mw)):
             self.is_cut_off[direction, area] = False
 
     @inlined
@@ -277,20 +287,20 @@ class Ties(Areas):
 
 def ties_of(system: System, groups: Sequence[Group], components: Components) -> Ties:
     """The arrays of a system whose areas have ties, or no links at all."""
-    number, areas = {area: n for n, area in enumerate(system.areas)}, max(len(system.areas), 1)
-    ends = indexes([(number[tie.from_area], number[tie.to_area]) for tie in system.ties])
-    sources = ends.ravel()
+    (ends, limits_mw, areas), stores = tie_graph(system), len(system.storage)
+    sources = indexes(ends.ravel())
     arcs_out = np.argsort(sources, kind="stable")
-    limits = [tie.limits_mw if tie.forced_outage_rate < 1 else (0, 0) for tie in system.ties]
-    rating_mw, zones = np.array(limits, float).ravel(), areas + len(system.storage)
+    rating_mw, zones = highest(limits_mw), areas + stores
+    least_mw = [-block_peaks(-own) for own in limits_mw]
     return Ties(
         **area_fields(system, groups, components),
         first_arc=indexes(np.searchsorted(sources[arcs_out], np.arange(areas + 1))),
         arcs_out=indexes(arcs_out),
         target=sources[np.arange(len(sources)) ^ 1],
         rating_mw=rating_mw,
-        failing=indexes(failing(system.ties)),
-        first_slot=components.first_link,
+        switches=switches_of(system, components),
+        step_ratings=by_step_of(limits_mw),
+        block_ratings=by_step_of(least_mw, [own.min() < own.max() for own in limits_mw]),
         is_pro_rata=system.sharing == "pro-rata",
         limit_mw=rating_mw.copy(),
         room_mw=rating_mw.copy(),

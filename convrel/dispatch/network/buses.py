@@ -8,12 +8,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from convrel.dispatch.areas.load_points import bus_areas
+from convrel.dispatch.causes import Switches, switches_of
 from convrel.dispatch.components import (
     Components,
     Group,
     State,
     by_site,
-    failing,
     indexes,
     state_of,
 )
@@ -78,7 +78,7 @@ class Buses(ByTrial):
     portion_bus: Indexes
     portion_share: Floats
     best_mw: Floats
-    failing: Indexes
+    switches: Switches
     first_slot: int
     safe: SafeLoad
 
@@ -105,8 +105,8 @@ class Buses(ByTrial):
 
     @inlined
     def _switch_links(self, state: State) -> None:
-        for index, branch in enumerate(self.failing):
-            self.network.branch[branch].in_service = state.units[self.first_slot + 2 * index]
+        for index, branch in enumerate(self.switches.links):
+            self.network.branch[branch].in_service = self.switches.in_service(state, index)
 
     @inlined
     def lost_mw(self) -> float:
@@ -134,6 +134,13 @@ class Buses(ByTrial):
             loss[scopes.first_bus + index] = bus.shed
             loss[scopes.first_area + self.area[index]] += bus.shed
         loss[SYSTEM], loss[scopes.one_node] = total_mw, self.one_node_loss_mw(total_mw)
+
+    @inlined
+    def add_loss(self, site: int, lost_mw: float, stratum: int, step: int, loss: Floats) -> None:
+        scopes = self.scopes
+        loss[scopes.first_area + self.area[site]] += lost_mw if scopes.first_area else 0.0
+        loss[scopes.first_bus + site] += lost_mw
+        loss[scopes.one_node] += lost_mw
 
     @inlined
     def one_node_loss_mw(self, lost_mw: float) -> float:
@@ -184,8 +191,10 @@ class Buses(ByTrial):
     ) -> bool:
         """The dispatch in hand may do, at the cost of half a flow."""
         safe, network = self.safe, self.network
+        if slot < self.first_slot:
+            return False  # a common cause has begun
         index = (slot - self.first_slot) // 2
-        branch, load_mw = self.failing[index], safe.block_peak_mw[stratum, block]
+        branch, load_mw = self.switches.links[index], safe.block_peak_mw[stratum, block]
         network.branch[branch].in_service = state.units[self.first_slot + 2 * index]
         if switch_angles(network, branch, safe.angles):
             safe.flow_limit_mw = safe.angles_mw * spare_multiple(network, safe.angles)
@@ -199,7 +208,7 @@ class Buses(ByTrial):
     ) -> bool:
         """Whether the last dispatch, scaled, serves a total load; or else a new one does."""
         safe = self.safe
-        if outage_mw[0] == math.inf:
+        if outage_mw[0] == math.inf or self.factors.causes.any_acts(state):
             return False
         if safe.known != block and not (safe.is_steady and safe.known >= 0):
             self._find_least_capacity(stratum, block)
@@ -253,9 +262,7 @@ def _or_nothing(capacity_mw: float) -> float:
 def buses_of(system: System, groups: Sequence[Group], components: Components) -> Buses:
     """The arrays of a system with branches."""
     series_mw, shares = _series_by_place(system)
-    factors = capacity_factors_of(
-        groups, components, -components.available_mw, system.timeline.steps
-    )
+    factors = capacity_factors_of(system, groups, components, -components.available_mw)
     intact = state_of(components, len(system.buses))
     places, buses = np.nonzero(shares)
     return Buses(
@@ -269,7 +276,7 @@ def buses_of(system: System, groups: Sequence[Group], components: Components) ->
         portion_bus=indexes(buses),
         portion_share=shares[places, buses],
         best_mw=by_site(components, intact.units * components.available_mw, len(system.buses)),
-        failing=indexes(failing(system.branches)),
+        switches=switches_of(system, components),
         first_slot=components.first_link,
         safe=_safe_load(series_mw, shares, factors, intact),
     )

@@ -1,1 +1,1 @@
-"""Stores and time-limited resources: what they can give depends on earlier hours."""
+"""Stores, time-limited resources and shiftable demand: each depends on earlier hours."""

@@ -52,22 +52,24 @@ class Limited(Struct):
         return 2 + 3 * len(self.site)
 
     @inlined
-    def remember(self, memory: Floats) -> None:
-        """Write down all that later steps depend on."""
+    def remember(self, memory: Floats) -> int:
+        """Write down all that later steps depend on, and return how many numbers that is."""
         memory[0], memory[1] = self.today, self.this_year
         for index in range(len(self.site)):
             own = memory[2 + 3 * index :]
             own[0], own[1] = self.hours_left[index], self.calls_left[index]
             own[2] = self.runs_until_h[index]
+        return 2 + 3 * len(self.site)
 
     @inlined
-    def recall(self, memory: Floats) -> None:
+    def recall(self, memory: Floats) -> int:
         """Read that back."""
         self.today, self.this_year = int(memory[0]), int(memory[1])
         for index in range(len(self.site)):
             own = memory[2 + 3 * index :]
             self.hours_left[index], self.calls_left[index] = own[0], own[1]
             self.runs_until_h[index] = own[2]
+        return 2 + 3 * len(self.site)
 
     @inlined
     def prepare(self, step: int) -> None:

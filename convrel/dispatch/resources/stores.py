@@ -9,24 +9,42 @@ for its inflow gives what would otherwise spill.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from convrel.dispatch.components import Components, State, failing, indexes, sites_of
+from convrel.dispatch.by_step import ByStep, by_step_of, highest
+from convrel.dispatch.components import Components, Group, State, indexes, sites_of, slots_of
 from convrel.dispatch.offers import NOTHING_MW, Offers
 from convrel.dispatch.transfer import GIVE, TAKE, Transfer
-from convrel.execution.compiling.decorators import inlined
+from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct, scratch
-from convrel.model.arrays import Floats, Indexes
+from convrel.model.arrays import Bools, Floats, Indexes
+from convrel.model.store_limits import StoreLimits, limits_of
 from convrel.model.system import System
 
 _EMPTY_MWH, _SAME_H = 1e-9, 1e-7
 _ONE = np.uint64(1)
 
 
+class LimitChanges(Struct):
+    """How each of the limits of the stores changes with time, if ``any`` does."""
+
+    power_mw: ByStep
+    charge_mw: ByStep
+    energy_mwh: ByStep
+    efficiency: ByStep
+    kept: ByStep
+    any: bool
+
+
 class Stores(Struct):
-    """``inflows_mw[scenario, step]`` is for the stores in ``fed``. ``in_service`` is 1 or 0.
+    """``inflows_mw[scenario, step]`` is for the stores in ``fed``. ``in_service`` is 1 or 0, as the
+    ``slot`` of each that is ``failing`` says.
+
+    ``power_mw`` is each one's highest, by which it is ranked. The arrays from ``limit_mw`` to
+    ``kept`` are its `StoreLimits`, which start at their highest and follow ``changes``. Unless they
+    ``can_rest``, some store's charge or room changes with time alone.
 
     ``rate_mw`` is what each store gives now, and is negative while it charges. ``order`` has the
     longest time to go first. ``spill_mw`` is the inflow that each last offered for want of room.
@@ -35,17 +53,22 @@ class Stores(Struct):
     site: Indexes
     power_mw: Floats
     hours_per_mwh: Floats
-    charge_mw: Floats
-    energy_mwh: Floats
-    efficiency: Floats
-    drawn_per_stored: Floats
     initial_mwh: Floats
     fed: Indexes
     inflows_mw: Floats
+    loses_inflow: Bools
     failing: Indexes
-    first_slot: int
+    slot: Indexes
+    changes: LimitChanges
+    can_rest: bool
     is_stepwise: bool
     is_level: bool
+    limit_mw: Floats = scratch()
+    charge_mw: Floats = scratch()
+    energy_mwh: Floats = scratch()
+    efficiency: Floats = scratch()
+    kept: Floats = scratch()
+    drawn_per_stored: Floats = scratch()
     stored_mwh: Floats = scratch()
     inflow_mw: Floats = scratch()
     in_service: Floats = scratch()
@@ -84,6 +107,26 @@ class Stores(Struct):
         self.are_full = memory[2 * count] != 0
         return 2 * count + 1
 
+    @routine
+    def take_limits(self, stratum: int, step: int) -> None:
+        """Set those of a step."""
+        changes = self.changes
+        changes.power_mw.fill(self.limit_mw, stratum, step)
+        changes.charge_mw.fill(self.charge_mw, stratum, step)
+        changes.energy_mwh.fill(self.energy_mwh, stratum, step)
+        changes.kept.fill(self.kept, stratum, step)
+        if changes.efficiency.changes:
+            changes.efficiency.fill(self.efficiency, stratum, step)
+            for store, efficiency in enumerate(self.efficiency):
+                self.drawn_per_stored[store] = 1 / efficiency
+
+    @inlined
+    def start_step(self) -> None:
+        """Lose what self-discharge takes, and what the step's limit has no room for."""
+        for store in range(0 if self.can_rest else len(self.order)):
+            kept_mwh = self.stored_mwh[store] * self.kept[store]
+            self.stored_mwh[store] = min(kept_mwh, self.energy_mwh[store])
+
     @inlined
     def prepare(self, state: State, stratum: int, step: int) -> None:
         """Set the inflows of a step, and which stores are in service."""
@@ -92,7 +135,9 @@ class Stores(Struct):
             for index, store in enumerate(self.fed):
                 self.inflow_mw[store] = inflows_mw[index]
         for index, store in enumerate(self.failing):
-            self.in_service[store] = state.units[self.first_slot + 2 * index]
+            self.in_service[store] = state.units[self.slot[index]]
+            if self.loses_inflow[store]:
+                self.inflow_mw[store] *= self.in_service[store]
 
     @inlined
     def rank(self, hours: float) -> None:
@@ -128,7 +173,7 @@ class Stores(Struct):
                 continue
             most_mw = stored_mwh * per_hour if is_stepwise or is_level else math.inf
             most_mw = most_mw if is_stepwise or stored_mwh > _EMPTY_MWH else 0.0
-            most_mw = min(self.power_mw[store], self.inflow_mw[store] + most_mw)
+            most_mw = min(self.limit_mw[store], self.inflow_mw[store] + most_mw)
             most_mw -= self.spill_mw[store]
             if most_mw * self.in_service[store] > NOTHING_MW:
                 start, slope = -self.time_to_go_h[store], self.power_mw[store] * per_hour
@@ -139,7 +184,7 @@ class Stores(Struct):
         """Inflow that a store has no room for costs no stored energy, so it is used first."""
         for store in self.fed:
             room_mw = (self.energy_mwh[store] - self.stored_mwh[store]) * per_hour
-            spill_mw = min(self.inflow_mw[store] - room_mw, self.power_mw[store])
+            spill_mw = min(self.inflow_mw[store] - room_mw, self.limit_mw[store])
             self.spill_mw[store] = spill_mw = max(spill_mw, 0.0) * self.in_service[store]
             if spill_mw > NOTHING_MW and transfer.may_move(GIVE, self.site[store]):
                 offers.add(store, self.site[store], spill_mw, math.inf, 1.0)
@@ -167,7 +212,7 @@ class Stores(Struct):
         """The energy of the stores that cannot keep up their full power for some hours."""
         total_mwh = 0.0
         for store, stored_mwh in enumerate(self.stored_mwh):
-            if _EMPTY_MWH < stored_mwh < (self.power_mw[store] - self.inflow_mw[store]) * hours:
+            if _EMPTY_MWH < stored_mwh < (self.limit_mw[store] - self.inflow_mw[store]) * hours:
                 total_mwh += stored_mwh * self.in_service[store]
         return total_mwh
 
@@ -190,24 +235,24 @@ class Stores(Struct):
             stored_mwh = max(self.stored_mwh[store] + gain_mw * hours, 0.0)
             self.stored_mwh[store] = min(stored_mwh, energy_mwh)
             with_room += stored_mwh < energy_mwh - _EMPTY_MWH
-        self.are_full = with_room == 0
+        self.are_full = with_room == 0 and self.can_rest
 
 
-def stores_of(system: System, components: Components) -> Stores:
-    """The arrays of a system's stores. One that can never give anything is left no room."""
+def stores_of(system: System, groups: Sequence[Group], components: Components) -> Stores:
+    """The arrays of a system's stores."""
     stores = system.storage
-
-    def column(values: Any) -> Floats:
-        return np.fromiter(values, np.float64, len(stores))
-
-    power_mw = column(store.power_mw * (store.forced_outage_rate < 1) for store in stores)
-    energy_mwh = column(store.energy_mwh for store in stores) * (power_mw > 0)
-    series = {inflow.name: inflow.values for inflow in system.inflows}
-    fed = {index: series[store.inflow] for index, store in enumerate(stores) if store.inflow}
-    inflows_mw = np.zeros((len(system.scenarios), system.timeline.steps, len(fed)))
-    for index, values in enumerate(fed.values()):
-        inflows_mw[:, :, index] = values
-    stored_mwh, inflow_mw, rate_mw, time_to_go_h = np.zeros((4, len(stores)))
+    limits = [limits_of(system, store) for store in stores]
+    by_field = {name: [getattr(own, name) for own in limits] for name in StoreLimits._fields}
+    changes = {name: by_step_of(by_field[name]) for name in StoreLimits._fields[:5]}
+    most = {name: highest(series) for name, series in by_field.items()}
+    fed = np.flatnonzero(most["inflow_mw"])
+    rows = max((len(limits[store].inflow_mw) for store in fed), default=1)
+    inflows_mw = np.zeros((rows, system.timeline.steps, len(fed)))
+    for index, store in enumerate(fed):
+        inflows_mw[:, :, index] = limits[store].inflow_mw
+    slots, power_mw = slots_of(groups, components, stores), most["power_mw"]
+    stored_mwh, inflow_mw, rate_mw, spill_mw, time_to_go_h = np.zeros((5, len(stores)))
+    is_steady = not (changes["energy_mwh"].changes or changes["kept"].changes)
     # For a lone store the rules agree, and in turn is the quicker; but not with ties, where only
     # the level rule lets events be passed over.
     is_alone = len(stores) == 1 and not system.ties
@@ -215,22 +260,31 @@ def stores_of(system: System, components: Components) -> Stores:
         site=indexes(sites_of(system, stores)),
         power_mw=power_mw,
         hours_per_mwh=1 / np.where(power_mw > 0, power_mw, np.inf),
-        charge_mw=column(s.power_mw if s.charge_mw is None else s.charge_mw for s in stores),
-        energy_mwh=energy_mwh,
-        efficiency=column(store.efficiency for store in stores),
-        drawn_per_stored=column(1 / store.efficiency for store in stores),
-        spill_mw=rate_mw.copy(),
-        initial_mwh=column(store.initial_charge for store in stores) * energy_mwh,
-        fed=indexes(list(fed)),
+        initial_mwh=np.array(
+            [s.initial_charge * own.energy_mwh[0, 0] for s, own in zip(stores, limits, strict=True)]
+        ),
+        fed=indexes(fed),
         inflows_mw=inflows_mw,
-        failing=indexes(failing(stores)),
-        first_slot=components.first_store,
+        loses_inflow=np.array(
+            [s.loses_inflow or s.connection_mw is not None for s in stores], bool
+        ),
+        failing=indexes(np.flatnonzero(slots >= 0)),
+        slot=indexes(slots[slots >= 0]),
+        changes=LimitChanges(**changes, any=any(own.changes for own in changes.values())),
+        can_rest=bool(is_steady and (most["kept"] == 1).all()),
         is_stepwise=system.stepwise,
         is_level=system.storage_rule == "level" and not is_alone,
+        limit_mw=power_mw.copy(),
+        charge_mw=most["charge_mw"],
+        energy_mwh=most["energy_mwh"],
+        efficiency=most["efficiency"],
+        kept=most["kept"],
+        drawn_per_stored=1 / most["efficiency"],
         stored_mwh=stored_mwh,
         inflow_mw=inflow_mw,
         in_service=np.ones(len(stores)),
         rate_mw=rate_mw,
+        spill_mw=spill_mw,
         time_to_go_h=time_to_go_h,
         order=indexes(range(len(stores))),
     )

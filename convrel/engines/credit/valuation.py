@@ -12,7 +12,10 @@ from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_choice
 from convrel.model.limits import MAX_MW
 from convrel.model.options import check_resources
+from convrel.model.overrides import by_step
 from convrel.model.series import Series
+from convrel.model.storage import Store
+from convrel.model.store_limits import limits_of
 from convrel.model.system import System
 from convrel.results.estimate import Estimate
 
@@ -99,9 +102,9 @@ class Valuation:
                 factor = system.capacity_factor(group)
                 share = np.ones(1) if factor is None else factor
                 yield group.unit, group.size * group.unit.capacity_mw * share
-        resources: list[Any] = [*system.storage, *system.limited]
+        resources: list[Any] = [*system.storage, *system.limited, *system.shiftable]
         yield from (
-            (resource, np.array([resource.power_mw]))
+            (resource, _most_mw(system, resource))
             for resource in resources
             if resource.name in self.names
         )
@@ -119,3 +122,11 @@ class Valuation:
             )
             for number, ((place, _), share) in enumerate(zip(places, shares, strict=True))
         ]
+
+
+def _most_mw(system: System, resource: Any) -> Floats:
+    """By scenario and step: the most that a resource with history gives."""
+    if isinstance(resource, Store) and resource.connection_mw is not None:
+        limits = limits_of(system, resource)
+        return limits.direct_mw + limits.power_mw
+    return by_step(resource, "power_mw")

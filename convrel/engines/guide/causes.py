@@ -36,11 +36,17 @@ _MOST_NUMBERS, _LEAST_PARTS, _MOST_PARTS = 600_000, 40, 200
 
 
 class _Season(NamedTuple):
-    """Some steps of a cut, and its need at each before any resource helps."""
+    """Some steps of a cut, and its need at each before any resource helps.
+
+    Where the weather changes the spread of outages, a margin past the ``mean_mw`` is stretched by
+    ``scale``, as if it did not.
+    """
 
     cells: Ints
     need_mw: Floats
     tails: Tails
+    mean_mw: float
+    scale: Floats | float
 
 
 class _Binned(NamedTuple):
@@ -145,10 +151,10 @@ class Guide:
     def _of_cut(self, number: int, cut: Cut, resources: Resources | None) -> Iterator[_Binned]:
         if number not in self._seasons:
             self._seasons[number] = list(self._seasons_of(cut))
-        for cells, need_mw, tails in self._seasons[number]:
+        for cells, need_mw, tails, mean_mw, scale in self._seasons[number]:
             if resources is not None:
                 need_mw = helped_mw(need_mw, resources.inside(cut.is_inside), self._step_h)
-            margin_mw = -need_mw.ravel()[cells]
+            margin_mw = mean_mw + (-need_mw.ravel()[cells] - mean_mw) * scale
             # The bins span only the margins at which there is some risk.
             tried_mw = np.linspace(margin_mw.min(), margin_mw.max(), _BINS)
             chance = tails.beyond(tried_mw).chance.sum(axis=1)
@@ -173,9 +179,17 @@ class Guide:
         # A season's steps share one distribution of outages, but each keeps its own mean.
         expected = components.expected_units()
         mean_mw = (expected * slot_mw).sum() - cuts.lacking_mw(expected * slot_mw)
-        need_mw = need_mw - imports_mw.sum() + mean_mw
+        need_mw = need_mw - imports_mw.sum() + cuts.withheld_mw(cut, imports_mw) + mean_mw
+        need_mw += self._model.excess(slot_mw)
         for cells, own_mw in seasons_of(cuts, slot_mw, need_mw):
-            yield _Season(cells, need_mw - (expected * own_mw).sum(), Tails(components, own_mw))
+            mean_mw, scale = float((expected * own_mw).sum()), self._model.excess(own_mw**2)
+            if isinstance(scale, np.ndarray):
+                usual = float((expected * own_mw**2).sum())
+                scale = np.sqrt(usual / (usual + scale.ravel()[cells]).clip(usual / 100))
+            tails = Tails(components, own_mw)
+            yield _Season(
+                cells, need_mw - mean_mw, tails, mean_mw, 1.0 if np.isscalar(scale) else scale
+            )
 
 
 def _totals(binned: list[list[_Binned]]) -> Floats:

@@ -5,13 +5,14 @@ cut loses load when its net load and outages exceed its capacity and all that th
 in. Where areas have ties, every loss is of that kind.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from convrel.dispatch.areas.load_points import bus_areas
-from convrel.dispatch.components import by_site, failing
+from convrel.dispatch.components import by_site
 from convrel.dispatch.network.buses import Buses
 from convrel.engines.guide.links import TIME_SHARES, Links, Sites, links_of
 from convrel.engines.guide.pockets import Pockets, pockets_of
@@ -45,7 +46,7 @@ class Cuts:
 
     def __init__(self, system: System, model: Model) -> None:
         self.system, self.model = system, model
-        self.links: Links = links_of(system)
+        self.links: Links = links_of(system, model.groups)
 
     @cached_property
     def likeliest(self) -> list[Cut]:
@@ -56,16 +57,32 @@ class Cuts:
             area = bus_areas(system) if system.branches else np.arange(sites)
             insides += [area == number for number in range(len(system.areas))]
         if system.branches:
-            insides += self.pockets.insides
+            insides += [*self._cut_off_by_causes(), *self.pockets.insides]
         elif sites > 2:
             insides += self._groups_of_areas()
         distinct = {inside.tobytes(): inside for inside in insides if inside.any()}
         return [self.around(inside) for inside in list(distinct.values())[: self._most]]
 
+    def _cut_off_by_causes(self) -> Iterator[Bools]:
+        """The buses that the branches of each common cause part from the rest; or their ends."""
+        sites = self.model.sites
+        for is_cut in (own for own in self._cut_links if own.any()):
+            from scipy.sparse import coo_array
+            from scipy.sparse.csgraph import connected_components
+
+            start, end = self.links.ends[~is_cut].T
+            joined = coo_array((np.ones(len(start)), (start, end)), shape=(sites, sites))
+            island = connected_components(joined, directed=False)[1]
+            if island.any():
+                yield island != np.bincount(island).argmax()
+            else:
+                yield from (np.arange(sites) == site for site in np.unique(self.links.ends[is_cut]))
+
     @property
     def _most(self) -> int:
         cells = len(self.model.probability) * self.model.steps
-        return 1 + len(self.system.areas) + max(min(_MOST_CELLS // cells, _MOST_CUTS), _LEAST_CUTS)
+        fixed = 1 + len(self.system.areas) + 2 * int(self._cut_links.any(axis=1).sum())
+        return fixed + max(min(_MOST_CELLS // cells, _MOST_CUTS), _LEAST_CUTS)
 
     @property
     def listed_pockets(self) -> int:
@@ -121,16 +138,48 @@ class Cuts:
         return np.append(cut.import_mw, cut.lent_mw).clip(max=most_mw)
 
     def outages_mw(self, cut: Cut, imports_mw: Floats) -> Floats:
-        """What each slot of the units and the links takes from a cut."""
+        """What each slot of the units, the common causes and the links takes from a cut."""
         components = self.model.components
         slot_mw = components.outage_mw * cut.is_inside[components.site]
         slot_mw[components.first_link + 1 :: 2] = imports_mw[self.failing_links]
+        causes = self.model.dispatch.transfer.factors.causes
+        serving_mw = components.expected_units() * components.available_mw
+        taken_mw = causes.takes @ (serving_mw * cut.is_inside[components.site])
+        taken_mw += self._cut_links @ imports_mw[:-1]
+        slot_mw[components.first_cause + 1 : components.first_link : 2] = taken_mw
         return np.asarray(slot_mw)
+
+    def withheld_mw(self, cut: Cut, imports_mw: Floats) -> Floats | float:
+        """By stratum and step: roughly what interfaces and changing limits keep from coming in."""
+        system = self.system
+        if not (system.interfaces or any(tie.overrides for tie in system.ties)):
+            return 0.0
+        inward = cut.is_inside[self.links.ends[:, 0]].tolist()
+        by_tie: list[Any] = [
+            tie.limits_by_step_mw[is_back].clip(max=most_mw) if most_mw else 0.0
+            for tie, is_back, most_mw in zip(system.ties, inward, imports_mw, strict=False)
+        ]
+        members = [(own.ties_among(system.ties), own) for own in system.interfaces]
+        for places, own in sorted(members, key=lambda pair: len(pair[0])):
+            limit_mw = own.limits_by_step_mw[not cut.is_inside[system.areas.index(own.area)]]
+            share = np.minimum(limit_mw / (sum(by_tie[place] for place in places) + 1e-9), 1)
+            by_tie = [mw * share if place in places else mw for place, mw in enumerate(by_tie)]
+        withheld_mw = np.atleast_2d(imports_mw[:-1].sum() - sum(by_tie))
+        return np.asarray(withheld_mw[np.arange(len(self.model.probability)) % len(withheld_mw)])
+
+    @cached_property
+    def _cut_links(self) -> Bools:
+        """By common cause and link: whether the one takes the other out."""
+        links = self.system.branches or self.system.ties
+        causes = [set(own.record.members) for own in self.model.groups if own.kind == "cause"]
+        is_cut = np.array([[link.name in members for link in links] for members in causes], bool)
+        return is_cut.reshape(len(causes), len(links))
 
     @cached_property
     def failing_links(self) -> Ints:
         """The links that have slots, in their order."""
-        return np.array(failing([*self.system.ties, *self.system.branches]), np.int64)
+        links = self.system.branches or self.system.ties
+        return np.flatnonzero([self.system.can_fail(link) for link in links])
 
     @cached_property
     def _area_need_mw(self) -> Floats:

@@ -1,9 +1,11 @@
 """The ties or branches of a system, as a graph on its sites."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from convrel.dispatch.components import Group
 from convrel.model.arrays import Floats, Ints
 from convrel.model.system import System
 
@@ -11,8 +13,8 @@ TIME_SHARES = np.array([0, 0.002, 0.02, 0.2, 1])
 
 
 class Links(NamedTuple):
-    """By link: its two ``ends``, its limit from the first to the second and back, and its chance
-    of being out."""
+    """By link: its two ``ends``, its limit from the first to the second and back at their highest,
+    and its usual chance of being out."""
 
     ends: Ints
     limit_mw: Floats
@@ -29,7 +31,7 @@ class Sites(NamedTuple):
     variance: Floats
 
 
-def links_of(system: System) -> Links:
+def links_of(system: System, groups: Sequence[Group]) -> Links:
     """Those of a system, which may have none."""
     if system.branches:
         number = {bus.name: site for site, bus in enumerate(system.buses)}
@@ -38,8 +40,9 @@ def links_of(system: System) -> Links:
     else:
         number = {area: site for site, area in enumerate(system.areas)}
         ends = [(number[one.from_area], number[one.to_area]) for one in system.ties]
-        limits = [one.limits_mw if one.forced_outage_rate < 1 else (0, 0) for one in system.ties]
-    outage = [one.forced_outage_rate for one in system.branches or system.ties]
+        limits = [(0, 0) if system.is_always_out(one) else one.limits_mw for one in system.ties]
+    usual = {id(own.record): own.chain.probability[1] for own in groups if own.course >= 0}
+    outage = [usual.get(id(one), one.forced_outage_rate) for one in system.branches or system.ties]
     return Links(
         np.array(ends, np.int64).reshape(-1, 2),
         np.array(limits, float).reshape(-1, 2),

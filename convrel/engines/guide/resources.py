@@ -20,7 +20,7 @@ _USUAL_SHORTAGE_H = 4
 
 
 class Resources(NamedTuple):
-    """The stores, and then the time-limited resources.
+    """The stores, and then the time-limited resources and the shiftable demand, at their highest.
 
     ``energy_mwh`` is what each has when a shortage begins, and ``inflow_mw`` what it then gets.
     Both are by stratum, block and resource, where the first two may have a length of one.
@@ -53,16 +53,18 @@ def resources_of(model: Model, stored_mwh: Floats | None = None) -> Resources:
     if stored_mwh is not None:
         charged_mwh = stored_mwh + CHARGING_H * stores.charge_mw * stores.efficiency
         held_mwh = np.minimum(held_mwh, charged_mwh)
-    count = len(stores.site) + len(limited.site)
+    site = np.concatenate((stores.site, limited.site, dispatch.shiftable.site))
+    (shifted_mw, shifted_mwh), count = dispatch.shiftable.most(), len(site)
     energy_mwh, inflow_mw = np.empty((*held_mwh.shape[:2], count)), np.zeros((1, 1, count))
     energy_mwh[..., : len(stores.site)] = held_mwh
-    energy_mwh[..., len(stores.site) :] = limited.power_mw * limited.hours * (limited.calls > 0)
+    called_mwh = limited.power_mw * limited.hours * (limited.calls > 0)
+    energy_mwh[..., len(stores.site) :] = np.concatenate((called_mwh, shifted_mwh))
     if len(stores.fed):
         by_block = stores.inflows_mw[np.arange(len(model.probability)) % len(stores.inflows_mw)]
         inflow_mw = np.zeros((len(by_block), -(-model.steps // BLOCK), count))
         inflow_mw[..., stores.fed] = by_block[:, ::BLOCK]
-    power_mw = np.concatenate((stores.power_mw, limited.power_mw))
-    return Resources(np.concatenate((stores.site, limited.site)), power_mw, energy_mwh, inflow_mw)
+    power_mw = np.concatenate((stores.power_mw, limited.power_mw, shifted_mw))
+    return Resources(site, power_mw, energy_mwh, inflow_mw)
 
 
 def helped_mw(need_mw: Floats, resources: Resources, step_h: float) -> Floats:
@@ -81,10 +83,12 @@ def helped_mw(need_mw: Floats, resources: Resources, step_h: float) -> Floats:
 
 
 def add_store_outages(slot_mw: Floats, model: Model, is_inside: Bools) -> None:
-    """Fill in what the outage of each store that can fail takes from a cut."""
-    dispatch, components = model.dispatch, model.components
+    """Fill in what the outage of each resource that can fail takes from a cut."""
+    dispatch = model.dispatch
     assert isinstance(dispatch, ResourceDispatch)
-    stores = dispatch.stores
+    stores, shiftable = dispatch.stores, dispatch.shiftable
     worth_mw = np.minimum(stores.power_mw, stores.energy_mwh / _USUAL_SHORTAGE_H)
-    outs = slice(components.first_store + 1, components.first_link, 2)
-    slot_mw[outs] = (worth_mw * is_inside[stores.site])[stores.failing]
+    slot_mw[stores.slot + 1] += (worth_mw * is_inside[stores.site])[stores.failing]
+    (power_mw, energy_mwh), fails = shiftable.most(), shiftable.slot >= 0
+    worth_mw = np.minimum(power_mw, energy_mwh / _USUAL_SHORTAGE_H) * is_inside[shiftable.site]
+    slot_mw[shiftable.slot[fails] + 1] = worth_mw[fails]

@@ -10,8 +10,9 @@ from convrel.dispatch.one_node import OneNode
 from convrel.dispatch.scopes import SYSTEM
 from convrel.engines.guide.causes import Guide
 from convrel.engines.simulation import network
-from convrel.engines.simulation.bounds import ROUGH_TUNING
+from convrel.engines.simulation.bounds import ROUGH_TUNING, without_history
 from convrel.engines.simulation.choice import setup_with_resources
+from convrel.engines.simulation.common_causes import with_risk_of_causes
 from convrel.engines.simulation.indices import Outcome
 from convrel.engines.simulation.setup import Request, Setup, certain_setup, setup_without_resources
 from convrel.engines.simulation.tables import tables_of, weather_risks
@@ -35,6 +36,10 @@ from convrel.results.simulation import Simulation
 from convrel.results.weather import with_weather_errors
 
 _BOUND_STATES = 50_000
+_TOO_MANY_COURSES = (
+    "lagged outage rates differ by repair time, and this case has too many to weight its states; "
+    "use plain sequential passes, or give the units of a class fewer different repair times"
+)
 _PHI_NOTE = "phi leaves out the steps of low load, so this is biased low"
 
 
@@ -63,7 +68,9 @@ def simulate_case(
     settings, guide = Tuning(**tuning), Guide(system, model)
     with compile_notice(options.progress):
         may_lose = can_lose(system, model)
-        if well_being is not None or not may_lose:
+        if not model.weather.knows_chances and (cross_entropy or method != "sequential"):
+            raise InputError(_TOO_MANY_COURSES)
+        if well_being is not None or not may_lose or not model.weather.knows_chances:
             cross_entropy = False
         switches = _switch(cross_entropy), _switch(control_variate)
         request = Request(system, method, options, *switches, settings)
@@ -79,7 +86,7 @@ def simulate_case(
         options = replace(options, samples=job.round_size, cov=None)
     finished = run(job, options, setup.pilot)
     outcome = _outcome(system, job, finished, may_lose)
-    if job.is_plain and finished.stopped_by not in CUT_SHORT:
+    if job.is_plain and finished.stopped_by not in CUT_SHORT and model.weather.knows_chances:
         outcome = replace(outcome, weighted_run=partial(_without_resources, system, options))
     used = {name: value for name, value in vars(settings).items() if name not in unused}
     result = _result(outcome, setup, finished.details, used)
@@ -87,6 +94,8 @@ def simulate_case(
         result = replace(result, details={**result.details, "well_being": well_being})
     if system.branches:
         result = network.with_causes(outcome, result)
+    if system.common_causes and by_place:
+        result = with_risk_of_causes(outcome, result)
     if settings.phi and setup.importance:
         return with_doubts(outcome, _biased(result), None)
     return with_doubts(outcome, result, guide if finished.converged and by_place else None)
@@ -101,7 +110,7 @@ def _without_resources(system: System, options: RunOptions) -> Indices:
     """A rough run with cross-entropy, to bound the risk where plain samples saw none."""
     rough = replace(options.labelled("Bound"), cov=0.1, samples=_BOUND_STATES, checkpoint=None)
     result = simulate_case(
-        replace(system, storage=(), limited=()),
+        without_history(system),
         "non-sequential",
         rough,
         cross_entropy=True,
@@ -146,7 +155,9 @@ def _result(
     indices, areas, buses = outcome.indices()
     risks = weather_risks(outcome, setup.one_node)
     tables = tables_of(outcome, *risks)
-    printed = ("ties",) if system.areas or system.buses else ("cost_by_class", "distortion")
+    printed = (
+        ("ties", "interfaces") if system.areas or system.buses else ("cost_by_class", "distortion")
+    )
     result = Simulation(
         case=system.name,
         method=outcome.job.method,

@@ -1,4 +1,4 @@
-"""The two bounds on the risk of a case with stores or time-limited resources."""
+"""The two bounds on the risk of a case whose resources carry history."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 from convrel.model.options import unused_name
+from convrel.model.overrides import by_step, override_of
+from convrel.model.series import Series
+from convrel.model.storage import RESOURCES_WITH_HISTORY
+from convrel.model.store_limits import limits_of
 from convrel.model.system import System
 from convrel.model.units import Unit
 from convrel.results.assessment import Assessment
@@ -14,22 +18,36 @@ from convrel.results.result import Tables
 
 # A bound is rough, so a short search for the distortion serves it.
 ROUGH_TUNING = {"ce_samples": 3000}
+_KEPT_FIELDS = (
+    *("forced_outage_rate", "mttr_h", "area", "bus"),
+    *("technology", "outage_profile", "temperature"),
+)
 
 
-def as_endless_units(system: System) -> list[Unit]:
-    """The stores and time-limited resources, as units that never run out."""
-    prefix = unused_name(system, "endless")
-    return [
-        Unit(
-            name=f"{prefix} {table}: {one.name}",
-            capacity_mw=one.power_mw,
-            forced_outage_rate=getattr(one, "forced_outage_rate", 0.0),
-            area=one.area,
-            bus=one.bus,
-        )
-        for table in ("storage", "limited")
-        for one in getattr(system, table)
-    ]
+def without_history(system: System, *, endless: bool = False) -> System:
+    """The system without its stores, time-limited resources and shiftable demand; or with each
+    as a unit that never runs out. What a hybrid plant sends straight to the grid is always kept."""
+    prefix, units, profiles = unused_name(system, "endless"), [], []
+    for table in RESOURCES_WITH_HISTORY:
+        for row in getattr(system, table):
+            given_mw = by_step(row, "power_mw") * endless
+            if table == "storage":
+                limits = limits_of(system, row)
+                given_mw = limits.direct_mw + limits.power_mw * endless
+            if not (most_mw := float(given_mw.max())):
+                continue
+            name, varies = f"{prefix} {table}: {row.name}", given_mw.min() < most_mw
+            if varies:
+                profiles.append(Series(name=name, values=given_mw / most_mw))
+            kept = {field: getattr(row, field) for field in _KEPT_FIELDS if hasattr(row, field)}
+            kept["overrides"] = list(filter(None, [override_of(row, "mttr_h")]))
+            units.append(
+                Unit(name=name, capacity_mw=most_mw, profile=name if varies else None, **kept)
+            )
+    changes: dict[str, Any] = dict.fromkeys(RESOURCES_WITH_HISTORY, ())
+    return replace(
+        system, units=(*system.units, *units), profiles=(*system.profiles, *profiles), **changes
+    )
 
 
 def with_bounds(
@@ -38,10 +56,9 @@ def with_bounds(
     """A result with the risk without the resources, and with them never running out."""
     import pandas as pd
 
-    endless = as_endless_units(system)
     rows: list[dict[str, Any]] = []
-    for name, units in (("without", system.units), ("unlimited", (*system.units, *endless))):
-        bound = assess(replace(system, units=units, storage=(), limited=()))
+    for name, endless in (("without", False), ("unlimited", True)):
+        bound = assess(without_history(system, endless=endless))
         estimates = {key: bound.indices[key] for key in ("lole", "eens")}
         row = {key: np.nan if one.value is None else one.value for key, one in estimates.items()}
         row |= {

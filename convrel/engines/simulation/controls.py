@@ -7,6 +7,7 @@ import numpy as np
 
 from convrel.engines.exact import assess_exact
 from convrel.engines.guide.resources import resources_of
+from convrel.engines.simulation.bounds import without_history
 from convrel.exact.one_node.brackets import WIDEST
 from convrel.model.adjust import single_node
 from convrel.model.arrays import Floats, Ints
@@ -31,8 +32,8 @@ def exact_node(system: System, cov: float | None, fixed_mw: Floats | None = None
     node = single_node(system)
     if fixed_mw is not None:
         fixed = Series(name=unused_name(node, "resources"), values=fixed_mw)
-        node = replace(node, storage=(), limited=(), supply=(*node.supply, fixed))
-    result = assess_exact(node, width=min(cov or WIDEST, WIDEST))
+        node = replace(without_history(node), supply=(*node.supply, fixed))
+    result = assess_exact(node, width=min(cov or WIDEST, WIDEST), by_cause=False)
     estimates = [result.indices[key] for key in _KEYS]
     if any(_half_width(one) > WIDEST * (one.value or 0) for one in estimates):
         raise InputError("as one node it is known only roughly")

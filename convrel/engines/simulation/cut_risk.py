@@ -9,22 +9,26 @@ import numpy as np
 from convrel.dispatch.components import sites_of
 from convrel.engines.exact import assess_exact
 from convrel.engines.guide.cuts import Cut, Cuts
-from convrel.engines.simulation.bounds import as_endless_units
+from convrel.engines.simulation.bounds import without_history
 from convrel.exact.tables.build import TableOptions
+from convrel.model.adjust import as_one_node, unplaced
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.model.options import unused_name
+from convrel.model.overrides import override_of
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.units import Unit
 from convrel.results.assessment import Assessment
 
-_LEFT_OUT = ("areas", "ties", "agreements", "buses", "branches", "storage", "limited", "inflows")
 # A bound need not be sharp, and is then quick. A profile with more changes than this is flattened,
 # and the grid has at most so many points in all, and so many to a unit of the mean size.
 _MOST_CHANGES, _MOST_POINTS, _POINTS_TO_A_UNIT = 60, 1 << 18, 256
 # Up to so many units times points, recursion takes less time than loading the FFT library does.
 _MOST_RECURSION = 100_000_000
+# A floor is lower without common causes, and far quicker than with more than so many.
+_MOST_CAUSES = 3
+_OUTAGE_FIELDS = ("forced_outage_rate", "mttr_h", "technology", "outage_profile", "temperature")
 
 
 class CutRisk(NamedTuple):
@@ -37,7 +41,12 @@ class CutRisk(NamedTuple):
 def least_risk(cuts: Cuts, cut: Cut) -> Floats:
     """The LOLE and EENS that a cut has at the least: with resources that never run out, and with
     all that its links can bring in. They are 0 where convolution cannot say."""
-    result = _convolved(_flattened(_node_of(cuts, cut, True), is_floor=True))
+    node = _flattened(_node_of(cuts, cut, True), is_floor=True)
+    if len(node.common_causes) > _MOST_CAUSES:
+        node = replace(node, common_causes=())
+    if node.has_changing_rates:
+        return _at_the_worst_steps(node)
+    result = _convolved(node)
     return np.zeros(2) if result is None else _ends(result).min(axis=1)
 
 
@@ -51,8 +60,22 @@ def most_risk(cuts: Cuts, cut: Cut) -> CutRisk:
     )
 
 
+def _at_the_worst_steps(node: System) -> Floats:
+    """Where rates change with time, a floor is quick only if it leaves most steps out."""
+    from convrel.exact.weather.floor import least_risk_of
+
+    try:
+        return least_risk_of(node)
+    except InputError:
+        return np.zeros(2)
+
+
+def _can_fail(node: System, unit: Unit) -> bool:
+    return bool(unit.count) and (len(unit.chain.probability) > 1 or node.can_fail(unit))
+
+
 def _convolved(node: System) -> Assessment | None:
-    failing = [unit for unit in node.units if unit.count and len(unit.chain.probability) > 1]
+    failing = [unit for unit in node.units if _can_fail(node, unit)]
     total_mw = sum(unit.count * unit.capacity_mw for unit in failing) or 1.0
     count = max(sum(unit.count for unit in failing), 1)
     points = min(_MOST_POINTS, _POINTS_TO_A_UNIT * count)
@@ -60,7 +83,9 @@ def _convolved(node: System) -> Assessment | None:
     step_mw = 2.0 ** math.floor(math.log2(total_mw / points))
     try:
         options = TableOptions(method="recursive" if is_small else None, step_mw=step_mw)
-        return assess_exact(node, options)
+        return assess_exact(
+            node, TableOptions() if node.has_changing_rates else options, by_cause=False
+        )
     except InputError:
         return None
 
@@ -71,8 +96,11 @@ def _ends(result: Assessment) -> Floats:
 
 
 def _node_of(cuts: Cuts, cut: Cut, with_resources: bool) -> System:
-    """The inside of a cut as one node, in which each link is a unit. It needs no frequencies."""
-    system = cuts.system
+    """The inside of a cut as one node, in which each link is a unit. It needs no frequencies.
+
+    A link has its highest limit and no common cause.
+    """
+    system = without_history(cuts.system, endless=with_resources)
 
     def inside(rows: Any) -> list[Any]:
         return [
@@ -92,32 +120,32 @@ def _node_of(cuts: Cuts, cut: Cut, with_resources: bool) -> System:
             if share
         ]
 
-    units = inside([*system.units, *(as_endless_units(system) if with_resources else ())])
-    names, prefix = {unit.name for unit in units}, unused_name(system, "import")
+    units = [unplaced(system, unit) for unit in inside(system.units)]
+    tables, prefix = as_one_node(system, units), unused_name(system, "import")
     import_mw = cuts.imports_mw(cut, cuts.need_mw(cut.is_inside).max())
-    units = [replace(one, area=None, bus=None) if one.area or one.bus else one for one in units]
-    units += [
-        Unit(name=f"{prefix} {number}", capacity_mw=limit_mw, forced_outage_rate=outage)
-        for number, (limit_mw, outage) in enumerate(
-            zip(import_mw, [*cuts.links.outage, 0], strict=True)
-        )
-        if limit_mw
-    ]
+    for number, link in enumerate(system.branches or system.ties):
+        if import_mw[number]:
+            own = {field: getattr(unplaced(system, link), field) for field in _OUTAGE_FIELDS}
+            own["overrides"] = list(filter(None, [override_of(link, "mttr_h")]))
+            units.append(Unit(name=f"{prefix} {number}", capacity_mw=import_mw[number], **own))
+    if import_mw[-1]:
+        units.append(Unit(name=prefix, capacity_mw=import_mw[-1]))
     no_load = Series(name="load", values=np.zeros(system.timeline.steps))
-    tables: dict[str, Any] = dict.fromkeys(_LEFT_OUT, ()) | {
+    tables |= {
         "units": units,
         "load": series_inside("load") or [no_load],
         "supply": series_inside("supply"),
         "demand": series_inside("demand"),
-        "maintenance": [row for row in system.maintenance if row.unit in names],
+        "inflows": (),
+        "stepwise": system.stepwise or system.outage_response != "lagged",
     }
-    return replace(system, stepwise=True, **tables)
+    return replace(system, **tables)
 
 
 def _flattened(node: System, *, is_floor: bool) -> System:
     """Units on a busy profile fail by their least capacity, or their most. The rest is a series."""
     for profile in node.profiles:
-        own = [u for u in node.units if u.profile == profile.name and len(u.chain.probability) > 1]
+        own = [u for u in node.units if u.profile == profile.name and _can_fail(node, u)]
         if not own or np.count_nonzero(np.diff(profile.values.ravel())) <= _MOST_CHANGES:
             continue
         factor = float(profile.values.min() if is_floor else profile.values.max())

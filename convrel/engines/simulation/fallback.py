@@ -10,6 +10,7 @@ from convrel.execution.errors import ExecutionError
 from convrel.execution.runner import REASONS, RunOptions
 from convrel.model.errors import BeyondExactError, InputError
 from convrel.model.features import is_random
+from convrel.model.response import all_courses
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
 
@@ -30,7 +31,7 @@ def assess_by_simulation(
     """
     has_history, method = not NON_SEQUENTIAL.takes(system), "sequential"
     if not has_history and is_random(system) and (system.branches or not SEQUENTIAL.takes(system)):
-        method = "non-sequential"
+        method = _method_for(system, "non-sequential")
     try:
         result: Assessment = _simulate(system, method, options, well_being=well_being)
     except ExecutionError:
@@ -43,6 +44,11 @@ def assess_by_simulation(
         warnings=(*result.warnings, f"The case was simulated, because {reason}."),
     )
     return _with_bounds(system, result, options) if has_history and bounds else result
+
+
+def _method_for(system: System, wanted: str) -> str:
+    """Only plain passes do without the chances of being out, where those are too many to keep."""
+    return wanted if all_courses(system).fits else "sequential"
 
 
 def _simulate(system: System, method: str, options: RunOptions, **its_own: Any) -> Assessment:
@@ -75,9 +81,8 @@ def _with_bounds(system: System, result: Assessment, options: RunOptions) -> Ass
         try:
             return assess_by_convolution(changed)
         except BeyondExactError:
-            sampled = _simulate(
-                changed, "non-sequential", rough, by_place=False, tuning=ROUGH_TUNING
-            )
+            method = _method_for(changed, "non-sequential")
+            sampled = _simulate(changed, method, rough, by_place=False, tuning=ROUGH_TUNING)
         check(sampled.details["stopped_by"])
         return sampled
 

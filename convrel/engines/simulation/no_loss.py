@@ -72,7 +72,7 @@ class NoLossBounds:
                 limit = (moments.mean + Z_95 * moments.std_error)[column] / timeline.years
                 yield _upper(limit, _BY_ITS_PLACE)
             return
-        if column == DAYS:
+        if column == DAYS or system.shiftable:  # a debt can be lost where no shortage is
             return
         is_tight = not system.branches and len(system.areas) <= _MOST_TIED_AREAS
         found = self._weighted().get(_KEYS[column]) if scope == SYSTEM and not is_tight else None
@@ -131,7 +131,9 @@ class NoLossBounds:
     @cached_property
     def _of_the_system(self) -> CutRisk:
         areas = self._job.model.sites
-        if not self._system.ties or areas > _MOST_TIED_AREAS:
+        ties, system = self._system.ties, self._system
+        is_plain = not (system.interfaces or system.common_causes or any(t.overrides for t in ties))
+        if not (ties and is_plain) or areas > _MOST_TIED_AREAS:
             risks = [self._alone(area) for area in range(areas)]
         else:
             insides = map(np.array, itertools.product((True, False), repeat=areas))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _WITH_ERRORS = COLUMNS[:WITH_ERRORS]
+_AT_LIMIT = ("hours_at_limit", "hours_at_limit_std_error")
 
 
 def weather_risks(
@@ -68,6 +69,8 @@ def tables_of(outcome: Outcome, whole: WeatherRisk, areas: Mapping[str, WeatherR
             more[f"areas_{name}"] = partial(_of_areas, outcome, build)
     if system.ties:
         more["ties"] = partial(_ties, outcome)
+    if system.interfaces:
+        more["interfaces"] = partial(_interfaces, outcome)
     if not job.is_plain:
         more["distortion"] = partial(_distortion, outcome)
     return periods | scenario_tables(system, whole, areas) | more
@@ -171,12 +174,23 @@ def _cost_by_class(outcome: Outcome, scope: int) -> pd.DataFrame:
 def _ties(outcome: Outcome) -> pd.DataFrame:
     import pandas as pd
 
-    rows, per_year = [], 1 / outcome.system.timeline.years
-    for scope, tie in enumerate(outcome.system.ties, outcome.scopes.first_limit):
-        hours = outcome.run.tally["indices"][scope].estimate(HOURS, per_year)
-        rows.append((tie.name, tie.from_area, tie.to_area, hours.value, hours.std_error or None))
-    headers = ["tie", "from", "to", "hours_at_limit", "hours_at_limit_std_error"]
-    return pd.DataFrame(rows, columns=headers)
+    ties = enumerate(outcome.system.ties)
+    rows = [(tie.name, tie.from_area, tie.to_area, *_at_limit(outcome, n)) for n, tie in ties]
+    return pd.DataFrame(rows, columns=["tie", "from", "to", *_AT_LIMIT])
+
+
+def _interfaces(outcome: Outcome) -> pd.DataFrame:
+    import pandas as pd
+
+    interfaces = enumerate(outcome.system.interfaces, len(outcome.system.ties))
+    rows = [(own.name, own.area, *_at_limit(outcome, number)) for number, own in interfaces]
+    return pd.DataFrame(rows, columns=["interface", "area", *_AT_LIMIT])
+
+
+def _at_limit(outcome: Outcome, link: int) -> tuple[float | None, float | None]:
+    moments = outcome.run.tally["indices"][outcome.scopes.first_limit + link]
+    hours = moments.estimate(HOURS, 1 / outcome.system.timeline.years)
+    return hours.value, hours.std_error or None
 
 
 def _distortion(outcome: Outcome) -> pd.DataFrame:

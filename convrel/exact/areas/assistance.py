@@ -15,7 +15,7 @@ import numpy as np
 from convrel.exact.areas.groups import UNLIMITED_MW, Claim
 from convrel.exact.tables.duals import Duals
 from convrel.exact.tables.table import OutageTable
-from convrel.model.arrays import Floats, Ints
+from convrel.model.arrays import Floats, Ints, slices
 from convrel.model.limits import LOSS_TOLERANCE_MW
 
 _CASES_AT_ONCE = 1 << 18
@@ -39,7 +39,7 @@ def risk(claim: Claim, tables: Sequence[OutageTable], load_mw: Floats) -> tuple[
     load_mw, repeats = _distinct_rows(load_mw)
     short, shortfall = np.zeros(len(load_mw), np.complex128), np.zeros(len(load_mw))
     for states in _joint_states(tables, rest):
-        for rows in _slices(len(load_mw), _CASES_AT_ONCE // len(states.weights)):
+        for rows in slices(len(load_mw), _CASES_AT_ONCE // len(states.weights)):
             loads = load_mw[rows]
             pooled_mw = _pooled_mw(claim, states, loads)
             pair = _pair_risk(claim, tables, lender, loads, pooled_mw)
@@ -64,7 +64,7 @@ def entry_probability(
         return tail.take(own.first_short(loads[:, claim.member, None] - help_mw))
 
     for states in _joint_states(tables, _others(claim)):
-        for rows in _slices(len(entries), _CACHED_CELLS // len(states.weights)):
+        for rows in slices(len(entries), _CACHED_CELLS // len(states.weights)):
             rise = chance(states, after_mw[rows]) - chance(states, before_mw[rows])
             entries[rows] += np.einsum("ij,j->i", np.maximum(rise, 0), states.weights.real)
     return entries
@@ -81,11 +81,6 @@ def _others(claim: Claim) -> list[int]:
     return [other for other in range(len(claim.floors_mw)) if other != claim.member]
 
 
-def _slices(length: int, size: int) -> Iterator[slice]:
-    size = max(size, 1)
-    return (slice(start, min(start + size, length)) for start in range(0, length, size))
-
-
 def _distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
     order = np.lexsort(rows.T)
     ordered = rows[order]
@@ -97,7 +92,7 @@ def _distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
 
 def _joint_states(tables: Sequence[OutageTable], members: Sequence[int]) -> Iterator[_States]:
     occurring = {member: np.flatnonzero(tables[member].weights) for member in members}
-    for part in _slices(math.prod(map(len, occurring.values())), _CACHED_CELLS):
+    for part in slices(math.prod(map(len, occurring.values())), _CACHED_CELLS):
         index = np.arange(part.start, part.stop)
         available, weights = {}, np.ones(len(index), np.complex128)
         for member, entries in occurring.items():
@@ -176,7 +171,7 @@ def _run_sums(
     ordered = level[order]
     firsts = np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 1))
     edges = np.append(firsts, len(level))
-    for block in _slices(len(firsts), _CACHED_CELLS // len(entries)):
+    for block in slices(len(firsts), _CACHED_CELLS // len(entries)):
         cases, levels = order[edges[block.start] : edges[block.stop]], ordered[firsts[block]]
         starts, stops = start[cases], stop[cases]
         low, high = int(starts.min()), int(stops.max())

@@ -78,7 +78,7 @@ def _pool(agreement: Agreement) -> Group:
 def _tied_pairs(system: System) -> list[Group]:
     parallel: dict[tuple[str, ...], list[Tie]] = defaultdict(list)
     for tie in system.ties:
-        if any(tie.limits_mw) and tie.forced_outage_rate < 1:
+        if any(tie.limits_mw) and not system.is_always_out(tie):
             ends = sorted((tie.from_area, tie.to_area), key=system.areas.index)
             parallel[tuple(ends)].append(tie)
     return [Group(pair, _tie_states(pair, ties)) for pair, ties in parallel.items()]

@@ -7,7 +7,11 @@ import numpy as np
 
 from convrel.exact.tables.duals import chain_weights, frequency_of
 from convrel.exact.tables.fleet import fleet_of
+from convrel.model.areas import Tie
+from convrel.model.common_causes import CommonCause
 from convrel.model.system import System
+from convrel.model.units import Unit
+from convrel.model.weather import ChangingRate
 
 Brackets = Mapping[str, tuple[float, float]]
 """By index, summed over all steps. An index that is exact has no entry."""
@@ -64,12 +68,8 @@ def brackets_between(
 def rounding_brackets(
     system: System, values: Mapping[str, float], down: Mapping[str, float], up: Mapping[str, float]
 ) -> dict[str, tuple[float, float]]:
-    """From the totals with every outage rounded down, and up.
-
-    More loss can mean fewer events, where it joins two. But each hour that it adds joins at most
-    one for each step, and one for each failure in that time.
-    """
-    joined = (up["lole"] - down["lole"]) * (1 / system.timeline.step_h + _failures_per_h(system))
+    """From the totals with every outage rounded down, and up."""
+    joined = (up["lole"] - down["lole"]) * joins_per_h(system)
     less, more = {**down, "lolf": down["lolf"] - joined}, {**up, "lolf": up["lolf"] + joined}
     return brackets_between(values, less, more)
 
@@ -90,11 +90,22 @@ def is_too_coarse(system: System, step_mw: float) -> bool:
     return bool(units[is_moved].sum() > _TOO_FAR * np.sqrt((units * steps**2).sum()))
 
 
-def _failures_per_h(system: System) -> float:
-    """The most that a state's incremental frequency can be below 0, over its probability."""
-    chains = [(unit.count, unit.chain) for unit in system.units]
-    chains += [(1, tie.chain) for tie in system.ties]
-    return sum(
-        count * float(np.max(-frequency_of(chain_weights(chain)) / chain.probability))
-        for count, chain in chains
-    )
+def joins_per_h(system: System) -> float:
+    """More loss can mean fewer events, where it joins two. But each hour that it adds joins at most
+    one for each step, and one for each failure in that time.
+
+    The failures are the most that a state's incremental frequency is below 0, over its probability.
+    """
+    total = 1 / system.timeline.step_h + sum(1 / own.duration_h for own in system.common_causes)
+    fastest: dict[ChangingRate, float] = {}
+    rows: list[Unit | Tie | CommonCause] = [*system.units, *system.ties, *system.common_causes]
+    for row in rows:
+        per_h = float(np.max(-frequency_of(chain_weights(row.chain)) / row.chain.probability))
+        if changing := system.changing_rate(row):
+            if changing not in fastest:
+                rate = changing.rate[changing.rate < 1].max(initial=0)
+                speed = 1.0 if changing.repair_speed is None else changing.repair_speed.max()
+                fastest[changing] = speed * rate / (1 - rate)
+            per_h = fastest[changing] / (getattr(row, "mttr_h", None) or np.inf)
+        total += getattr(row, "count", 1) * per_h
+    return total

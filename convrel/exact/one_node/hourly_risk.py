@@ -7,6 +7,7 @@ changes, for each of which the change is wholly for the better or wholly for the
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convrel.exact.inversion.fleet import ClassedFleet
-from convrel.exact.one_node.brackets import AIMED_WIDTH
+from convrel.exact.one_node.brackets import AIMED_WIDTH, joins_per_h
 from convrel.exact.one_node.capacity import Capacity, Stretch
 from convrel.exact.one_node.joint_states import (
     JointStates,
@@ -23,12 +24,13 @@ from convrel.exact.one_node.joint_states import (
     listed_states,
 )
 from convrel.exact.one_node.largest_unit import TablesByLargestUnit
-from convrel.exact.tables.duals import Duals, pack
+from convrel.exact.tables.duals import Duals, frequency_of, pack
 from convrel.model.arrays import Floats, Ints
 from convrel.model.system import System
 
-CapacityModel = Capacity | ClassedFleet
 AIMS = ("lole", "lole_daily_peak", "eens", "lolf")
+# As an aim, this asks for the risk that each common cause adds.
+CAUSES_AIM = "causes"
 _CHUNK, _ROUND_OFF = 60_000, 1e-9
 _MOST_BOUNDARY_STATES = 1 << 18
 
@@ -56,6 +58,7 @@ class HourlyRisk:
     ``short`` and ``unhealthy`` hold a probability and the frequency of entry within the step.
     The rows of ``entries`` are for the at-risk state, then the healthy and the marginal.
     Where Γ is not exact, the totals of ``ends`` bracket its own: with less risk, and with more.
+    ``added_by_causes`` has the steps lost and the shortfall that each cause adds, by scenario.
     """
 
     short: Duals
@@ -64,6 +67,8 @@ class HourlyRisk:
     entries: Floats
     entries_are_bounds: bool = False
     ends: tuple[HourlyRisk, ...] = ()
+    marginal_is_bound: bool = False
+    added_by_causes: dict[str, Floats] | None = None
 
     def counted(self, system: System) -> HourlyRisk:
         """The same, with no risk past the end of a scenario that is shorter than the timeline."""
@@ -71,9 +76,67 @@ class HourlyRisk:
         changes: dict[str, Any] = {name: system.counted(own) for name, own in arrays.items()}
         return replace(self, **changes)
 
+    def weighted(self, weight: complex, total: HourlyRisk | None) -> HourlyRisk:
+        """Γ times the weight of an independent state, added to a total if there is one."""
+        found = HourlyRisk(
+            self.short * weight,
+            self.shortfall_mw * weight.real,
+            None if self.unhealthy is None else self.unhealthy * weight,
+            self.entries * weight.real,
+            self.entries_are_bounds or bool(total and total.entries_are_bounds),
+        )
+        for name, own in vars(found).items() if total else ():
+            if isinstance(own, np.ndarray):
+                own += getattr(total, name)
+        return found
+
+    def allow_for_leaps(self, step_h: float, rise: Floats | float = 0.0) -> None:
+        """Make the marginal frequency a lower bound, where one change may leap across that state.
+
+        At worst every loss of load begins and ends with a leap. ``rise`` is that of the chance
+        of a loss within each step.
+        """
+        self.entries[2] -= 2 * step_h * frequency_of(self.short) - rise
+        self.marginal_is_bound = True
+
+
+class RiskModel(ABC):
+    """A node that finds its own Γ, with the ends of any bracket."""
+
+    system: System
+    method: str
+    step_mw: float | None
+
+    @property
+    @abstractmethod
+    def caveats(self) -> list[str]:
+        """A sentence for each way in which it is not exact."""
+
+    @abstractmethod
+    def evaluate(self, requirement: Requirement) -> HourlyRisk:
+        """Γ for every scenario and step."""
+
+
+CapacityModel = Capacity | ClassedFleet | RiskModel
+
+
+def with_ends(system: System, hourly: HourlyRisk, less: HourlyRisk, more: HourlyRisk) -> HourlyRisk:
+    """Γ between that of a system with less risk in every state, and of one with more."""
+    joined = (
+        (more.short.real - less.short.real).clip(0) * joins_per_h(system) * system.timeline.step_h
+    )
+    hourly.ends = (
+        replace(less, entries=less.entries - joined, ends=()),
+        replace(more, entries=more.entries + joined, ends=()),
+    )
+    hourly.entries_are_bounds |= more.entries_are_bounds
+    return hourly
+
 
 def evaluate(capacity: CapacityModel, requirement: Requirement) -> HourlyRisk:
     """Γ for every scenario and step."""
+    if isinstance(capacity, RiskModel):
+        return capacity.evaluate(requirement)
     if isinstance(capacity, ClassedFleet):
         return _by_inversion(capacity, requirement)
     load = requirement.net_load_mw

@@ -6,9 +6,11 @@ import numpy as np
 
 from convrel.exact.inversion.fleet import ClassedFleet
 from convrel.exact.one_node.capacity import Capacity, one_fewer
-from convrel.exact.one_node.hourly_risk import CapacityModel, Requirement, evaluate
+from convrel.exact.one_node.hourly_risk import CapacityModel, Requirement, RiskModel, evaluate
+from convrel.exact.tables.build import TableOptions
 from convrel.model.arrays import Floats
 from convrel.model.errors import BeyondExactError
+from convrel.model.options import without_one_of
 from convrel.model.units import UnitGroup
 
 # Without tables, each group takes assessments of its own.
@@ -27,26 +29,30 @@ def without_each(
 
     Tables give them all together, so only without tables does it matter which are wanted.
     """
+    from convrel.exact.one_node.node import Node
+
     if isinstance(model, Capacity):
         steps = np.arange(shape[1])
-        for units, rest in model.without_each(least_mw):
-            yield units.group, np.array([units.at(row, steps) for row in range(shape[0])]), rest
+        for units, others in model.without_each(least_mw):
+            yield units.group, np.array([units.at(row, steps) for row in range(shape[0])]), others
         return
-    large = [group for group in model.groups if group.unit.capacity_mw > least_mw]
+    groups = model.system.unit_groups if isinstance(model, RiskModel) else model.groups
+    large = [group for group in groups if group.unit.capacity_mw > least_mw]
     large = list(filter(is_wanted, large))
     if len(large) > _MOST_INVERTED_GROUPS:
         raise BeyondExactError(
-            f"no outage table holds the capacities, and {len(large):,} groups of units are too "
+            f"no one outage table holds the fleet, and {len(large):,} groups of units are too "
             "many to assess one by one"
         )
     for group in large:
         factor = model.system.capacity_factor(group)
-        groups = [one_fewer(own) if own is group else own for own in model.groups]
-        yield (
-            group,
-            np.ones(shape) if factor is None else factor,
-            ClassedFleet(model.system, groups),
-        )
+        rest: CapacityModel
+        if isinstance(model, RiskModel):
+            rest = Node(without_one_of(model.system, group), TableOptions()).model
+        else:
+            fewer = [one_fewer(own) if own is group else own for own in groups]
+            rest = ClassedFleet(model.system, fewer)
+        yield group, np.ones(shape) if factor is None else factor, rest
 
 
 def leaps_per_h(model: CapacityModel, net_load_mw: Floats, reserve_mw: Floats) -> Floats:

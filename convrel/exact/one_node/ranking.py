@@ -71,7 +71,7 @@ def _risks(system: System, model: CapacityModel) -> _Risks:
     """For each group, an array by retired and firm, by index, and by value, low and high."""
     if isinstance(model, ClassedFleet):
         return _by_inversion(system, model)
-    if not (model.parts.stepped or model.parts.listed):
+    if isinstance(model, Capacity) and not (model.parts.stepped or model.parts.listed):
         groups = model.parts.fixed
         if groups and all(_reaches_capacity(group.unit) for group in groups):
             return _by_halving(system, model)

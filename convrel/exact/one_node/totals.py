@@ -1,6 +1,6 @@
 """Γ averaged over scenarios and load levels: what each step adds to each index."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
@@ -24,12 +24,15 @@ class IndexSums(NamedTuple):
     """Expected hours, MWh and entries over all steps, keyed by index.
 
     ``by_scenario`` holds the same given each scenario, where there are several.
+    ``added_by_causes`` has the hours and MWh that each common cause adds.
     """
 
     values: dict[str, float]
     by_scenario: dict[str, Floats]
     frequencies_are_bounds: bool = False
     brackets: Brackets = MappingProxyType({})
+    marginal_is_bound: bool = False
+    added_by_causes: Mapping[str, Floats] = MappingProxyType({})
 
 
 @dataclass
@@ -44,13 +47,16 @@ class Totals:
     by_scenario: dict[str, Floats] = field(default_factory=dict)
     frequencies_are_bounds: bool = False
     ends: "list[Totals]" = field(default_factory=list)
+    marginal_is_bound: bool = False
+    added_by_causes: dict[str, Floats] = field(default_factory=dict)
 
     def sums(self) -> IndexSums:
         """The totals of all steps together."""
         values = {key: float(steps.sum()) for key, steps in self.steps.items()}
         ends = [end.sums().values for end in self.ends]
         brackets = brackets_between(values, *ends) if ends else {}
-        return IndexSums(values, self.by_scenario, self.frequencies_are_bounds, brackets)
+        more = self.marginal_is_bound, self.added_by_causes
+        return IndexSums(values, self.by_scenario, self.frequencies_are_bounds, brackets, *more)
 
     def add(self, key: str, values: Floats, weights: Floats) -> None:
         """Add the weighted sum of the rows of ``values``, which has one for each scenario.
@@ -80,8 +86,11 @@ class Totals:
             self.add("healthy_hours", system.counted(1 - unhealthy), hours)
             self.add("marginal_hours", np.maximum(unhealthy - short, 0), hours)
             self.add("healthy_frequency", left + hourly.entries[1], weights)
-            self.add("marginal_frequency", left + entered + hourly.entries[2], weights)
+            self.add("marginal_frequency", (left + entered + hourly.entries[2]).clip(0), weights)
         self.frequencies_are_bounds |= hourly.entries_are_bounds
+        self.marginal_is_bound |= hourly.marginal_is_bound
+        for name, added in (hourly.added_by_causes or {}).items():
+            self.added_by_causes[name] = self.added_by_causes.get(name, 0.0) + added @ hours
         self.ends = self.ends or [Totals() for _ in hourly.ends]
         for own, end in zip(self.ends, hourly.ends, strict=True):
             own.add_hourly(end, system, weights, is_end=True)

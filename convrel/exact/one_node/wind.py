@@ -24,6 +24,8 @@ def with_supply_as_units(system: System, treatment: str) -> Iterator[System]:
     """Each scenario as a system whose supply has become units."""
     if not system.supply:
         raise InputError(f"wind treatment {treatment!r} applies to supply, and the case has none")
+    if any(unit.overrides for unit in system.units):
+        raise InputError(f"wind treatment {treatment!r} does not take repair times that change")
     for index, steps in enumerate(system.scenario_steps.tolist()):
         own = {
             table: [

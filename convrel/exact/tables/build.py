@@ -105,7 +105,12 @@ def table_caveats(method: str, grid: OutageGrid, truncation: float) -> list[str]
     if method in APPROXIMATE_METHODS:
         found.append(f"The {method} series is an approximation, and is poor in the tail.")
     elif grid.rounding:
-        found.append(f"Capacities are rounded to a {grid.step_mw:g} MW grid.")
+        found.append(rounding_caveat(grid.step_mw))
     if truncation:
         found.append(f"Outages rarer than {truncation:g} are left out, so risk is understated.")
     return found
+
+
+def rounding_caveat(step_mw: float) -> str:
+    """What to say of a grid that does not hold every outage."""
+    return f"Capacities are rounded to a {step_mw:g} MW grid."

@@ -21,6 +21,8 @@ COMPILED_SOURCES = (
     "montecarlo",
     "execution/compiling",
     "exact/inversion",
+    "exact/weather/stacks.py",
+    "exact/areas/pair_kernel.py",
     "model/limits.py",
 )
 

@@ -11,11 +11,13 @@ from convrel.io.case.components import build_components
 from convrel.io.case.maintenance import build_maintenance, follows_months
 from convrel.io.case.matpower import matpower_sources
 from convrel.io.case.names import resolve_names
+from convrel.io.case.overrides import attach_overrides
 from convrel.io.case.places import SeriesWithFiles, place_names, place_series
 from convrel.io.case.plausibility import plausibility_warnings
 from convrel.io.case.scenarios import ScenarioSets, scenario_sets
 from convrel.io.case.timing import TimeSettings, fitted, load_of, months_by_block, timeline_of
 from convrel.io.case.totals import without_totals
+from convrel.io.case.weather import match_classes, weather_warnings
 from convrel.io.tabular.records import Record, Records, read_records
 from convrel.io.tabular.schema import RECORD_TABLES, SERIES_TABLES
 from convrel.io.tabular.series import SeriesTable, read_series
@@ -29,7 +31,7 @@ from convrel.model.timeline import Timeline
 
 SYNTHETIC_WARNING = "This case has synthetic series: they are generated, not measured."
 # The tables without which the areas of a case cannot be told.
-_PLACING = frozenset({"units", "storage", "limited", "buses", "ties", "agreements"})
+_PLACING = frozenset({"units", "storage", "limited", "shiftable", "buses", "ties", "agreements"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,10 +69,13 @@ def assemble(spec: CaseSpec, reading: Reading) -> System:
         for table in SERIES_TABLES
     }
     resolve_names(records, names, unread, reading)
+    match_classes(records)
     timed = {}
     if "load" not in unread:
         with reading.collecting():
             timed = _timed_tables(spec, records, files, unread, reading)
+    if "outage_curves" in unread:  # every row would seem to lack its outage data
+        reading.stop_on_problems()
     components = build_components(records, reading)
     reading.stop_on_problems()
     try:
@@ -79,7 +84,7 @@ def assemble(spec: CaseSpec, reading: Reading) -> System:
     except InputError as error:
         raise _located(error, records) from error
     system = adjust(system, peak_mw=spec.peak_mw)
-    reading.warnings += plausibility_warnings(system, records)
+    reading.warnings += [*plausibility_warnings(system, records), *weather_warnings(system)]
     reading.notes += _dispatch_notes(system)
     reading.warnings += system.warnings
     return replace(system, warnings=tuple(dict.fromkeys(reading.warnings)))
@@ -92,6 +97,8 @@ def _dispatch_notes(system: System) -> Iterator[str]:
             f'Stores follow storage_rule = "{system.storage_rule}" and '
             f'storage_start = "{system.storage_start}".'
         )
+    if system.has_changing_rates:
+        yield f'Outage rates change with time, by outage_response = "{system.outage_response}".'
     if system.ties:
         yield f'Tied areas share a shortage by sharing = "{system.sharing}".'
 
@@ -168,6 +175,7 @@ def _timed_tables(
             tables["scenarios"] = sets.combined(load)
     if not unread & _PLACING:
         series = _series(files, timeline, sets, reading)
+        attach_overrides(records, series.pop("overrides"), reading)
         tables["areas"], placed = place_series(records, series, reading)
         tables |= placed
     return tables

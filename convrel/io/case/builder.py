@@ -7,6 +7,7 @@ from pathlib import Path
 
 from convrel.io.case.assemble import CaseSpec, assemble
 from convrel.io.case.settings import time_settings_of
+from convrel.io.case.weather import curves_file
 from convrel.io.tabular.schema import TABLES
 from convrel.io.tabular.source import Reading, Source
 from convrel.model.errors import InputError, nearest_name
@@ -40,6 +41,7 @@ def build_system(
     time_zone: str | None = None,
     years: float | None = None,
     seasons: Mapping[str, Iterable[int | str]] | None = None,
+    outage_response: str = System.outage_response,
     **tables: object,
 ) -> System:
     """Build a system from tables in memory, with a keyword for each table of the case format.
@@ -52,8 +54,10 @@ def build_system(
     how many years the series stands for, such as 10 for ten winters end to end. ``seasons`` gives
     the months of each season for ``by="season"``, such as ``{"summer": [6, 7, 8, 9]}``.
 
-    ``storage_rule`` (``level`` or ``in-turn``), ``storage_start`` (``given`` or ``cyclic``) and
-    ``sharing`` (``order`` or ``pro-rata``) are the fields of ``System`` with those names.
+    ``storage_rule`` (``level`` or ``in-turn``), ``storage_start`` (``given`` or ``cyclic``),
+    ``sharing`` (``order`` or ``pro-rata``) and ``outage_response`` (``immediate`` or ``lagged``)
+    are the fields of ``System`` with those names. ``outage_curves="murphy-2019"`` names the
+    curves that convrel ships.
     """
     for table in tables:
         if table not in TABLES:
@@ -72,6 +76,7 @@ def build_system(
             "storage_rule": storage_rule,
             "storage_start": storage_start,
             "sharing": sharing,
+            "outage_response": outage_response,
         },
     )
     return assemble(spec, Reading())
@@ -79,5 +84,6 @@ def build_system(
 
 def _source(table: str, data: object) -> Source:
     if isinstance(data, str | os.PathLike):
-        return Source(table=table, path=Path(data))
+        shipped = curves_file(os.fspath(data)) if table == "outage_curves" else None
+        return Source(table=table, path=shipped or Path(data))
     return Source(table=table, data=data)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from convrel.io.case.assemble import CaseSpec, assemble
+from convrel.io.case.bundled import bundled_cases
 from convrel.io.case.settings import (
     SYSTEM_SETTINGS,
     Settings,
@@ -16,15 +17,17 @@ from convrel.io.case.settings import (
     time_settings_of,
     with_variant,
 )
+from convrel.io.case.weather import curves_file
 from convrel.io.tabular.headers import key_of
 from convrel.io.tabular.raw_table import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_bytes
-from convrel.io.tabular.schema import TABLES
+from convrel.io.tabular.schema import LENIENT_TABLES, TABLES
 from convrel.io.tabular.source import Reading, Source, listed
 from convrel.io.tabular.workbook import sheet_names
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.system import System
 
 _SPEC_KEYS = ("synthetic", "peak_mw")
+_IDLE_TEMPERATURE = "The temperature table is not read, since the case has no outage_curves."
 
 
 class Case(NamedTuple):
@@ -55,13 +58,6 @@ class _Candidate(NamedTuple):
     label: str
     path: Path
     sheet: str | None = None
-
-
-def bundled_cases() -> dict[str, Path]:
-    """The folder of each bundled case: inside the installed package, or beside a checkout's."""
-    package = Path(__file__).resolve().parents[2]
-    root = package / "_cases" if (package / "_cases").is_dir() else package.parent / "cases"
-    return {path.parent.name: path.parent for path in sorted(root.glob("*/case.toml"))}
 
 
 def locate(case: str | os.PathLike[str]) -> tuple[Path, str | None]:
@@ -105,9 +101,15 @@ def spec_of(case: Case) -> CaseSpec:
     named = _named_files(case)
     found = _contents(case.path)
     sources = [source for table in TABLES for source in _sources(case, settings, table, found)]
+    warnings = []
+    if not any(source.table == "outage_curves" for source in sources):
+        # Nothing else uses the temperature, and a folder may well hold such a file.
+        warnings = [_IDLE_TEMPERATURE for source in sources if source.table == "temperature"][:1]
+        found = [candidate for candidate in found if key_of(candidate.name) != "temperature"]
+        sources = [source for source in sources if source.table != "temperature"]
     used = {(source.path, source.sheet) for source in sources}
     unused = [f for f in found if (f.path, f.sheet) not in used and f.path.resolve() not in named]
-    warnings = [
+    warnings += [
         _unused_file_warning(candidate, {source.table for source in sources})
         for candidate in unused
     ]
@@ -179,12 +181,12 @@ def _sources(case: Case, settings: Settings, table: str, found: list[_Candidate]
     own = [
         candidate
         for candidate in found
-        if key_of(candidate.name) == table and candidate.path not in taken
+        if key_of(candidate.name) == key_of(table) and candidate.path not in taken
     ]
     sources = []
     for section in sections or [{}]:
         if "file" in section:
-            sources += [source_of(table, case.path / f, section) for f in files_of(section)]
+            sources += [source_of(table, file_of(case, f), section) for f in files_of(section)]
         elif len(own) > 1:
             labels = listed([candidate.label for candidate in own])
             raise InputError(f"{labels} could each be the {table} table; keep one")
@@ -196,12 +198,23 @@ def _sources(case: Case, settings: Settings, table: str, found: list[_Candidate]
     return sources
 
 
+def file_of(case: Case, name: str) -> Path:
+    """A file of the case; or else the curves that convrel ships under this name."""
+    return (
+        case.path / name if (case.path / name).exists() else curves_file(name) or case.path / name
+    )
+
+
 def _unused_file_warning(found: _Candidate, present: set[str]) -> str:
     """The warning for a file that is no table. One that is nearly a missing table is refused."""
     absent = [table for table in TABLES if table not in present]
-    if close := difflib.get_close_matches(key_of(found.name), absent, n=1, cutoff=0.75):
+    close = difflib.get_close_matches(key_of(found.name), absent, cutoff=0.75)
+    for table in (table for table in close if table not in LENIENT_TABLES):
         raise InputError(
-            f"{found.label} is not the name of a table. Did you mean {close[0]!r}? "
+            f"{found.label} is not the name of a table. Did you mean {table!r}? "
             "Rename it, or move it out of the case"
         )
-    return f"{found.label} is not read: no table has that name, and case.toml does not name it."
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return (
+        f"{found.label} is not read: no table has that name, and case.toml does not name it.{hint}"
+    )

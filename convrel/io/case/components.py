@@ -6,22 +6,27 @@ from collections.abc import Callable
 from typing import Any
 
 from convrel.io.case.outages import outage_fields
+from convrel.io.case.weather import follows_weather, outage_curves
 from convrel.io.tabular.records import Record, Records
 from convrel.io.tabular.schema import OUTAGE_COLUMNS, RECORD_TABLES
 from convrel.io.tabular.source import Reading, listed
-from convrel.model.areas import Agreement, Tie
+from convrel.model.areas import Agreement, Interface, Tie
+from convrel.model.common_causes import CommonCause
 from convrel.model.costs import CurtailmentShare, DamageFunction
 from convrel.model.errors import nearest_name
 from convrel.model.limits import HOURS_PER_YEAR, MAX_UNIT_STATES
 from convrel.model.network import Branch, Bus
-from convrel.model.storage import LimitedResource, Store
+from convrel.model.storage import LimitedResource, Shiftable, Store
 from convrel.model.units import Unit, UnitStates
 
 _MODELS: dict[str, Callable[..., Any]] = {
     "units": Unit,
     "storage": Store,
     "limited": LimitedResource,
+    "shiftable": Shiftable,
     "ties": Tie,
+    "interfaces": Interface,
+    "common_causes": CommonCause,
     "agreements": Agreement,
     "buses": Bus,
     "branches": Branch,
@@ -36,6 +41,7 @@ def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]
     broken = {
         r.values.get("unit") for r in records["states"] + records["transitions"] if r.problems
     }
+    classes = {row.values["class"] for row in records["outage_curves"] if "class" in row.values}
     records = {
         table: [r for r in rows if not r.problems and r.values.get("unit", "") not in broken]
         for table, rows in records.items()
@@ -43,11 +49,12 @@ def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]
     states = _unit_states(records, reading) | dict.fromkeys(map(str, broken))
     contradictions: list[str] = []
     tables: dict[str, list[Any]] = {"damage": _damage_functions(records["damage"], reading)}
+    tables["outage_curves"] = outage_curves(records["outage_curves"], reading)
     for table, model in _MODELS.items():
         tables[table] = []
         for record in records[table]:
             with reading.collecting():
-                fields = _fields(table, record, states, contradictions)
+                fields = _fields(table, record, states, classes, contradictions)
                 with record.locating():
                     tables[table].append(model(**fields))
     reading.warnings += contradictions[:_MOST_CONTRADICTIONS]
@@ -58,7 +65,7 @@ def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]
             f"The states table replaces the outage data of {listed(list(states))}."
         )
     firm = [r for r in records["units"] if not _has_outages(r) and r.values["name"] not in states]
-    if firm:
+    if firm := [record for record in firm if not follows_weather(record, classes)]:
         reading.warnings.append(
             f"{firm[0].table.label} has no column of outage data (for, or mttf_h and mttr_h), so "
             f"{len(firm)} row(s) of units never fail."
@@ -71,31 +78,39 @@ def _has_outages(record: Record) -> bool:
 
 
 def _fields(
-    table: str, record: Record, states: dict[str, UnitStates | None], contradictions: list[str]
+    table: str,
+    record: Record,
+    states: dict[str, UnitStates | None],
+    classes: set[str],
+    contradictions: list[str],
 ) -> dict[str, Any]:
-    values = record.values
+    """``classes`` are those that have an outage curve."""
+    values, follows = record.values, follows_weather(record, classes)
     fields = {
         column.field or column.name: values[column.name]
         for column in RECORD_TABLES[table]
         if column.name in values and column.name not in OUTAGE_COLUMNS
     }
+    if "overrides" in values:
+        fields["overrides"] = values["overrides"]
     if table == "units" and values["name"] in states:
         return fields | {"states": states[values["name"]]}
     if _has_outages(record):
-        outages = outage_fields(record, contradictions)
-        if not outages and table == "units":
+        outages = outage_fields(record, contradictions, follows_weather=follows)
+        if not (outages or follows) and table == "units":
             column = next(name for name in OUTAGE_COLUMNS if name in record.found)
             raise record.error("no outage data; give for = 0 to a unit that never fails", column)
         fields |= outages
+    elif table == "units" and classes and "class" in values and not follows:
+        cause = f"the class {values['class']!r} has no outage curve, and the row no outage data. "
+        raise record.error(cause + nearest_name(values["class"], sorted(classes)), "class")
     # As in MATPOWER's DC model, where a ratio of 0 marks a line.
     if ratio := fields.pop("tap_ratio", None):
         if ratio < 0:
             raise record.error("the tap ratio is negative", "tap_ratio")
         fields["x_pu"] *= ratio
-    if "outage_rate_per_yr" in fields:
-        fields["outage_rate_per_yr"] = float(
-            f"{fields['outage_rate_per_yr'] * HOURS_PER_YEAR:.15g}"
-        )
+    for rate in fields.keys() & {"outage_rate_per_yr", "rate_per_yr"}:
+        fields[rate] = float(f"{fields[rate] * HOURS_PER_YEAR:.15g}")
     return fields
 
 

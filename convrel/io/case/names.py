@@ -7,9 +7,11 @@ from collections.abc import Collection, Iterable
 
 from convrel.io.tabular.records import Record, Records
 from convrel.io.tabular.source import Reading, listed
+from convrel.model.common_causes import MEMBER_TABLES
 from convrel.model.errors import nearest_name
+from convrel.model.weather import FAILING_TABLES
 
-CAPACITY_TABLES = ("units", "storage", "limited")
+CAPACITY_TABLES = ("units", "storage", "limited", "shiftable")
 # The table that gives a kind of name, what the kind is called, and the columns that use it.
 _USES = {
     "units": ("unit", [(table, "unit") for table in ("maintenance", "states", "transitions")]),
@@ -19,6 +21,7 @@ _USES = {
     ),
     "profiles": ("profile", [("units", "profile")]),
     "inflows": ("inflow", [("storage", "inflow")]),
+    "outage_rates": ("outage profile", [(table, "outage_profile") for table in FAILING_TABLES]),
     "damage": ("class", [("curtailment", "consumer_class"), ("buses", "consumer_class")]),
 }
 # The search for the nearest name is slow in a large fleet.
@@ -48,6 +51,11 @@ def resolve_names(
         if table in known and table not in unread:
             for user, column in uses:
                 _look_up(records[user], column, kind, known[table], reading)
+    for user, tables in (("common_causes", MEMBER_TABLES), ("interfaces", ("ties",))):
+        if not set(tables).intersection(unread):
+            _look_up(
+                records[user], "members", "member", values_of(records, tables, "name"), reading
+            )
     if records["branches"] and "buses" not in unread:
         _require_buses(records, reading)
 
@@ -55,22 +63,28 @@ def resolve_names(
 def _look_up(
     rows: list[Record], column: str, kind: str, names: list[str], reading: Reading
 ) -> None:
+    """A cell holds one name, or a tuple of them."""
     valid = dict.fromkeys(names)
     rows = [row for row in rows if column in row.values and row.values[column] not in valid]
     spellings = Counter(map(folded, valid if rows else ()))
     by_folded = {folded(name): name for name in valid if rows and spellings[folded(name)] == 1}
     hints = 0
     for row in rows:
-        name = row.values[column]
-        if folded(name) in by_folded:
-            row.values[column] = by_folded[folded(name)]
-        elif f"{name} #2" in valid:
-            cause = f"several {kind}s are named {name!r}; say which, as '{name} #1' or '{name} #2'"
+        cell = row.values[column]
+        given: tuple[str, ...] = cell if isinstance(cell, tuple) else (cell,)
+        found = tuple(
+            name if name in valid else by_folded.get(folded(name), name) for name in given
+        )
+        row.values[column] = found if isinstance(cell, tuple) else found[0]
+        for name in (name for name in found if name not in valid):
+            if f"{name} #2" in valid:
+                which = f"as '{name} #1' or '{name} #2'"
+                cause = f"several {kind}s are named {name!r}; say which, {which}"
+            else:
+                hints += 1
+                hint = f". {nearest_name(name, valid)}" if hints <= _MOST_HINTS else ""
+                cause = f"unknown {kind} {name!r}{hint}"
             row.report(cause, column, reading)
-        else:
-            hints += 1
-            hint = f". {nearest_name(name, valid)}" if hints <= _MOST_HINTS else ""
-            row.report(f"unknown {kind} {name!r}{hint}", column, reading)
 
 
 def _require_buses(records: Records, reading: Reading) -> None:
@@ -88,12 +102,21 @@ def _require_buses(records: Records, reading: Reading) -> None:
 
 def _name_rows(records: Records, reading: Reading) -> None:
     """Give every row a name of its own, as the model needs."""
-    for table in (*CAPACITY_TABLES, "ties", "agreements", "branches"):
+    for table in (
+        *CAPACITY_TABLES,
+        "ties",
+        "interfaces",
+        "agreements",
+        "branches",
+        "common_causes",
+    ):
         rows = records[table]
         for number, record in enumerate(rows, start=1):
             values = record.values
             ends = f"{values['from']}-{values.get('to')}" if "from" in values else None
-            values.setdefault("name", ends or f"{table.removesuffix('s')} {number}")
+            values.setdefault(
+                "name", ends or f"{table.removesuffix('s').replace('_', ' ')} {number}"
+            )
         counts = Counter(record.values["name"] for record in rows)
         repeated = {name: 0 for name, count in counts.items() if count > 1}
         for record in rows:

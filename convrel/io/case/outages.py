@@ -11,11 +11,14 @@ _AGREEMENT = 0.02
 _RATES = {"mttf_h": "failure_rate_per_yr", "mttr_h": "repair_rate_per_yr"}
 
 
-def outage_fields(record: Record, contradictions: list[str]) -> dict[str, Any]:
+def outage_fields(
+    record: Record, contradictions: list[str], *, follows_weather: bool = False
+) -> dict[str, Any]:
     """``forced_outage_rate`` and ``mttr_h``, or nothing for a row without outage data.
 
     Any two of the rate and the two mean times give the third. Where all three are given the
     rate and the repair time are used, and a disagreement is added to ``contradictions``.
+    A row that ``follows_weather`` needs no rate of its own.
     """
     values = record.values
     for name in OUTAGE_COLUMNS:
@@ -45,6 +48,8 @@ def outage_fields(record: Record, contradictions: list[str]) -> dict[str, Any]:
     elif rate is None:
         if mttf_h is None and mttr_h is None:
             return {}
+        if follows_weather and mttf_h is None:
+            return {"mttr_h": mttr_h}
         given = "mttf_h" if mttr_h is None else "mttr_h"
         raise record.error(f"{given} alone is not enough; give for, or mttf_h and mttr_h", given)
     elif mttf_h is not None:

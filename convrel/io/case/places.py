@@ -15,6 +15,7 @@ from convrel.model.series import Series
 SeriesWithFiles = list[tuple[SeriesTable, Series]]
 _LOCATED = (*CAPACITY_TABLES, "buses")
 _UNIT_SUFFIX = re.compile(r"(?i)[\s_]+[kmg]wh?$")
+_TEMPERATURE_WORD = re.compile(r"(?i)(?<![a-z])temp(erature)?(?![a-z])")
 _LIKE_AN_AREA = re.compile(r"\d{1,2}|[a-z]|.*(area|zone|region|north|south|east|west|central).*")
 
 
@@ -80,19 +81,35 @@ def place_series(
                 f"The case names the areas {listed(list(known.names))}, but the load has no "
                 "column for each, so they are read as one area."
             )
+        _name_temperatures(records, by_table["temperature"], known)
         _drop(records, "area")
         by_table["load"] = _one_node_load(load, buses, bool(records["branches"]), reading)
     places = _Places(_PlaceNames(areas, "area|zone|region"), buses, by_bus)
     placed: dict[str, list[Series]] = {table: [] for table in by_table}
     for table, entries in by_table.items():
-        is_located = table in ("load", "supply", "demand")
         for file, series in entries:
             with reading.collecting():
-                placed[table].append(
-                    _placed(file, series, places, reading) if is_located else series
-                )
+                if table in ("load", "supply", "demand"):
+                    series = _placed(file, series, places, reading)
+                elif table == "temperature":
+                    series = replace(series, area=_area_of_temperature(series, places.areas))
+                placed[table].append(series)
     _warn_of_buses_without_load(records, placed["load"], reading)
     return areas, placed
+
+
+def _area_of_temperature(series: Series, areas: _PlaceNames) -> str | None:
+    return areas.find(series.name) or areas.find(_TEMPERATURE_WORD.sub("", series.name))
+
+
+def _name_temperatures(records: Records, temperature: SeriesWithFiles, areas: _PlaceNames) -> None:
+    """Where areas are read as one, each row keeps the temperature of its own."""
+    columns = {_area_of_temperature(series, areas): series.name for _, series in temperature}
+    for values in (
+        row.values for table in ("units", "storage", "shiftable") for row in records[table]
+    ):
+        if "area" in values and values["area"] in columns:
+            values.setdefault("temperature", columns[values["area"]])
 
 
 def _prefix(header: str) -> str:
@@ -112,7 +129,8 @@ def _unify_areas(records: Records, headers: list[str]) -> None:
         earlier = first.setdefault(folded(name), name)
         return name if name in headers and earlier in headers else earlier
 
-    for table, column in [*((t, "area") for t in _LOCATED), ("ties", "from"), ("ties", "to")]:
+    ends = [("ties", "from"), ("ties", "to"), ("interfaces", "area")]
+    for table, column in [*((table, "area") for table in _LOCATED), *ends]:
         for values in (record.values for record in records[table] if column in record.values):
             values[column] = spelt(values[column])
     for values in (record.values for record in records["agreements"] if "members" in record.values):

@@ -17,6 +17,7 @@ from convrel.model.clock import zone_of
 from convrel.model.errors import InputError, check_range, nearest_name
 from convrel.model.seasons import DEFAULT_SEASONS, Seasons, checked_seasons
 from convrel.model.storage import STORAGE_RULES, STORAGE_STARTS
+from convrel.model.weather import OUTAGE_RESPONSES
 
 CASE_FORMAT = 1
 Settings = dict[str, Any]
@@ -32,6 +33,7 @@ SYSTEM_SETTINGS: _Types = {
     "storage_rule": (str,),
     "storage_start": (str,),
     "sharing": (str,),
+    "outage_response": (str,),
 }
 _VARIANT_KEYS: _Types = {
     **SYSTEM_SETTINGS,
@@ -73,6 +75,7 @@ _CHOICES = {
     "storage_rule": STORAGE_RULES,
     "storage_start": STORAGE_STARTS,
     "sharing": SHARING_RULES,
+    "outage_response": OUTAGE_RESPONSES,
 }
 _TYPE_NAMES = {
     str: "text in quotes",

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import tomli_w
 
-from convrel.io.case.catalogue import Case, spec_of
+from convrel.io.case.catalogue import Case, file_of, spec_of
 from convrel.io.case.settings import CASE_FORMAT, Settings, files_of, sections_of
+from convrel.io.case.weather import SHIPPED_CURVES, curves_file
 from convrel.io.tabular.headers import key_of
 from convrel.io.tabular.schema import RECORD_TABLES, TABLES
 from convrel.model.errors import InputError
@@ -31,6 +32,7 @@ _GUIDE = """
 #   load_uncertainty = 0.02   standard deviation of the load forecast
 #   storage_rule = "in-turn"  stores discharge one after another, instead of by "level"
 #   storage_start = "cyclic"  stores start as full as in the long run, instead of as "given"
+#   outage_response = "lagged"   outages take time to follow a rate that changes
 #   sharing = "pro-rata"      tied areas share a shortage, instead of being served in "order"
 #
 # To use a file of your own unedited:
@@ -40,7 +42,8 @@ _GUIDE = """
 #   where = { Status = "Operating" }
 #
 # Series tables have an optional time column and then a column per series:
-#   load, supply, demand and inflows in MW; profiles per unit.
+#   load, supply, demand and inflows in MW; profiles and outage_rates per unit; temperature in °C;
+#   overrides, with headers such as "battery: power_mw", in the unit of that column.
 # The other tables, with ? for an optional column:
 """
 
@@ -94,7 +97,9 @@ def _gather_files(case: Case, settings: Settings) -> dict[Path, str]:
     for scope in (settings, *settings.get("variants", {}).values()):
         for table in list(scope.get("tables", {})):
             for section in sections_of(scope, table):
-                paths_named = [(case.path / file).resolve() for file in files_of(section)]
+                paths_named = [file_of(case, file).resolve() for file in files_of(section)]
+                if set(paths_named) & set(map(curves_file, SHIPPED_CURVES)):
+                    paths_named = []  # the name stays, and with it the credit
                 for path in paths_named:
                     own_table = table if scope is settings else None
                     names.setdefault(path, _free_name(path, set(names.values()), own_table))
@@ -107,7 +112,7 @@ def _gather_files(case: Case, settings: Settings) -> dict[Path, str]:
 def _free_name(path: Path, taken: set[str], table: str | None) -> str:
     """A file that has the name of a table would be read as that table by every variant."""
     name = path.name
-    while name in taken or key_of(name.partition(".")[0]) in set(TABLES) - {table}:
+    while name in taken or key_of(name.partition(".")[0]) in map(key_of, set(TABLES) - {table}):
         name = f"{path.parent.name}-{name}"
     return name
 

@@ -14,11 +14,13 @@ import numpy as np
 from convrel.io.case.assemble import SYNTHETIC_WARNING
 from convrel.io.case.catalogue import folder_case, read_tables
 from convrel.io.case.fields import CASE_FIELDS
+from convrel.io.case.overrides import overrides_table
 from convrel.io.case.settings import CASE_FORMAT, SYSTEM_SETTINGS, Settings
 from convrel.io.case.template import new_folder, write_settings
-from convrel.io.tabular.schema import RECORD_TABLES, SERIES_TABLES
+from convrel.io.tabular.schema import RECORD_TABLES, Column
 from convrel.io.tabular.source import Reading
 from convrel.model.clock import zone_of
+from convrel.model.consistency import SERIES_TABLES
 from convrel.model.errors import InputError
 from convrel.model.seasons import DEFAULT_SEASONS
 from convrel.model.series import Series
@@ -44,6 +46,8 @@ def write_case(system: System, folder: str | os.PathLike[str]) -> None:
         table: [_placed_name(series, both) for series in getattr(system, table)]
         for table in SERIES_TABLES
     }
+    if not system.outage_curves:  # nothing else uses it, and it would not be read
+        renamed["temperature"] = ()
     system = dataclasses.replace(system, **renamed)
     with new_folder(Path(folder)) as draft:
         write_settings(_settings(system), draft)
@@ -55,6 +59,8 @@ def write_case(system: System, folder: str | os.PathLike[str]) -> None:
         for table in SERIES_TABLES:
             if series := getattr(system, table):
                 _write_series(draft / f"{table}.csv", series, system, is_load=table == "load")
+        if overrides := overrides_table(system):
+            _write_series(draft / "overrides.csv", overrides, system, is_load=False)
         try:
             read_back = read_tables(folder_case(draft), Reading())
             difference = next(_differences(system, read_back, "system"), None)
@@ -142,6 +148,11 @@ def _record_tables(system: System) -> dict[str, list[Row]]:
             for target, rate in zip(states.available_mw, rates, strict=True)
             if rate and origin != target
         ],
+        "outage_curves": [
+            {"class": curve.technology, "temperature_c": degrees, "for": rate}
+            for curve in system.outage_curves
+            for degrees, rate in zip(curve.temperature_c, curve.forced_outage_rate, strict=True)
+        ],
         "damage": [
             {"consumer_class": damage.consumer_class, "duration_h": hours, "cost_per_kw": cost}
             for damage in system.damage
@@ -151,12 +162,18 @@ def _record_tables(system: System) -> dict[str, list[Row]]:
     for table, columns in RECORD_TABLES.items():
         if table not in tables:
             tables[table] = [
-                {column.name: getattr(row, column.field or column.name, None) for column in columns}
+                {column.name: _value(row, column) for column in columns}
                 for row in getattr(system, table, ())
             ]
     if [scenario.name for scenario in system.scenarios] == ["base"]:
         tables["scenarios"] = []
     return tables
+
+
+def _value(row: object, column: Column) -> Any:
+    """A column that few cases need is left empty at its default, which is always 0 or false."""
+    value = getattr(row, column.field or column.name, None)
+    return value or None if column.is_lenient and column.kind != "power" else value
 
 
 def _write_series(

@@ -13,6 +13,7 @@ from convrel.results.crosscheck import Crosscheck
 from convrel.results.distribution import Distribution
 from convrel.results.equivalent import Equivalent
 from convrel.results.estimate import Estimate
+from convrel.results.maintenance import MaintenanceSchedule
 from convrel.results.result import RESULT_FORMAT, Result, Tables
 from convrel.results.screening import Screening
 from convrel.results.simulation import Simulation
@@ -27,6 +28,7 @@ RESULT_KINDS: dict[str, type[Result]] = {
     "crosscheck": Crosscheck,
     "distribution": Distribution,
     "equivalent": Equivalent,
+    "maintenance": MaintenanceSchedule,
     "screening": Screening,
     "simulation": Simulation,
 }

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from convrel.io.case.catalogue import Case, folder_case, matpower_case, read_tables
 from convrel.io.case.fields import CASE_FIELDS, TABLE_FIELDS
-from convrel.io.formats import pras, rts_gmlc
+from convrel.io.formats import rts_gmlc
+from convrel.io.formats.pras import reader as pras
 from convrel.io.tabular.raw_table import WORKBOOK_SUFFIXES
 from convrel.io.tabular.source import Reading
 from convrel.model.errors import InputError

@@ -145,7 +145,8 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
     """An extra column is harmless, unless it is a misspelling or holds outage data."""
     source, problems, explained = table.source, [], set()
     declared = RECORD_TABLES[source.table]
-    outages = [c for c in declared if c.name in OUTAGE_COLUMNS or c.name.startswith("outage")]
+    outages = [c for c in declared if c.name in OUTAGE_COLUMNS or c.name.startswith("outage_")]
+    outages = [column for column in outages if not column.is_lenient]
     # A branch's duration is of no use without its rate.
     has_no_outages = all(c in absent for c in outages if c.name != "outage_duration_h")
     for position in unread:
@@ -157,7 +158,7 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
         if rates:
             explained.add(rates[0])
             problems.append(f"{place}: a rate needs its unit, as in '{header} (per year)'")
-        elif meant := misspelt(header, absent):
+        elif meant := misspelt(header, (c for c in absent if not c.is_lenient)):
             explained.add(meant)
             problems.append(f"{place} is not known. Did you mean {meant.name!r}? If not, {ignore}")
         elif outages and _ABOUT_OUTAGES.search(key_of(header)):
@@ -169,6 +170,8 @@ def _check_unread(table: Table, absent: list[Column], unread: list[int], reading
                 )
             else:
                 reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
+        elif meant := misspelt(header, absent):
+            reading.warnings.append(f"{place} is not used. Did you mean {meant.name!r}?")
         elif _may_matter(table, position):
             reading.warnings.append(f"{place} is not used. To say that it is not, {ignore}.")
     for column in absent:

@@ -12,7 +12,9 @@ class Column(NamedTuple):
 
     Headers are compared without case, spaces or punctuation, and may end in a unit. An empty
     cell of an optional column takes the model's default. ``field`` is the model's name for the
-    column where that differs, and ``unlimited`` admits ``inf``.
+    column where that differs, and ``unlimited`` admits ``inf``. A header that is nearly the
+    column's is refused, unless the column ``is_lenient``: it then gets a warning, since cases that
+    were saved before the column existed must still open.
     """
 
     name: str
@@ -21,6 +23,7 @@ class Column(NamedTuple):
     required: bool = False
     field: str = ""
     unlimited: bool = False
+    is_lenient: bool = False
 
 
 _CAPACITY = (
@@ -50,6 +53,11 @@ _OUTAGES = (
     Column("repair_rate_per_yr", "rate", "repair rate|repairs|mu|μ"),
 )
 OUTAGE_COLUMNS = tuple(column.name for column in _OUTAGES)
+_WEATHER = (
+    Column("class", "text", "unit class|technology", field="technology", is_lenient=True),
+    Column("outage_profile", "text", is_lenient=True),
+    Column("temperature", "text", is_lenient=True),
+)
 _AREA = Column("area", "text", "area name|area id|region|zone")
 _PLACE = (_AREA, Column("bus", "text", "bus id|bus name|bus no|bus number|node"))
 _UNIT = Column("unit", "text", "unit name|name|generator|gen uid|unit id", required=True)
@@ -70,6 +78,8 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         *_OUTAGES,
         *_PLACE,
         Column("profile", "text"),
+        *_WEATHER,
+        Column("maintenance_weeks", "number", "maintenance weeks per year", is_lenient=True),
     ),
     "states": (
         _UNIT,
@@ -114,6 +124,25 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("inflow", "text"),
         *_OUTAGES,
         *_PLACE,
+        Column("self_discharge_per_h", "fraction", is_lenient=True),
+        Column("loses_inflow", "flag", is_lenient=True),
+        Column("connection_mw", "power", unlimited=True, is_lenient=True),
+        Column("grid_charge_mw", "power", unlimited=True, is_lenient=True),
+        *_WEATHER,
+    ),
+    "shiftable": (
+        _NAME,
+        _POWER,
+        Column("energy_mwh", "energy", "energy|energy capacity|", required=True),
+        Column("window_h", "hours", "window|payback window", required=True),
+        Column("payback_mw", "power", "payback|payback power"),
+        *_OUTAGES,
+        *_PLACE,
+        Column("interest_per_h", "number"),
+        Column("borrow_efficiency", "fraction"),
+        Column("payback_efficiency", "fraction"),
+        Column("initial_debt", "fraction"),
+        *_WEATHER,
     ),
     "limited": (
         _NAME,
@@ -130,6 +159,14 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("capacity_mw", "power", "capacity|limit|rating", required=True, unlimited=True),
         Column("reverse_capacity_mw", "power", "reverse capacity|reverse limit", unlimited=True),
         *_OUTAGES,
+        *_WEATHER,
+    ),
+    "interfaces": (
+        Column("name", "text", "interface"),
+        _AREA._replace(required=True),
+        Column("members", "text", "ties"),
+        Column("import_mw", "power", "import|import limit", required=True, unlimited=True),
+        Column("export_mw", "power", "export|export limit", unlimited=True),
     ),
     "agreements": (
         Column("name", "text", "agreement"),
@@ -168,6 +205,18 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         ),
         Column("outage_rate_per_yr", "rate", "outage rate|failure rate|outages|failures"),
         Column("outage_duration_h", "hours", "outage duration|duration|mttr|repair time"),
+        *_WEATHER,
+    ),
+    "outage_curves": (
+        _WEATHER[0]._replace(required=True, is_lenient=False),
+        Column("temperature_c", "number", "temperature|temp|temp c", required=True),
+        _OUTAGES[0]._replace(required=True),
+    ),
+    "common_causes": (
+        Column("name", "text", "cause|common cause"),
+        Column("members", "text", required=True),
+        Column("rate_per_yr", "rate", "rate|outage rate|failure rate|events", required=True),
+        Column("duration_h", "hours", "duration|outage duration|mttr", required=True),
     ),
     "outages": (
         Column("element", "text", "matrix|type", required=True),
@@ -185,8 +234,23 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("depth_mw", "power", "depth", unlimited=True),
     ),
 }
-SERIES_TABLES = ("load", "supply", "demand", "profiles", "inflows")
+# What the values of each table of series are. Any but power may also be given by month.
+SERIES_TABLES: dict[str, Kind] = {
+    "load": "power",
+    "supply": "power",
+    "demand": "power",
+    "profiles": "fraction",
+    "inflows": "power",
+    "outage_rates": "fraction",
+    "temperature": "number",
+    "overrides": "number",
+}
 TABLES = ("units", *SERIES_TABLES, *(name for name in RECORD_TABLES if name != "units"))
+# As for a column that is lenient, a file whose name is nearly one of these gets only a warning.
+LENIENT_TABLES = frozenset(
+    {"outage_rates", "temperature", "overrides", "outage_curves"}
+    | {"shiftable", "interfaces", "common_causes"}
+)
 
 # The columns of a series table that say when a row is, and not how much.
 AXIS_COLUMNS = (

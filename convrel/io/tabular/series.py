@@ -18,17 +18,23 @@ from convrel.io.tabular.axis import (
 from convrel.io.tabular.dates import is_date
 from convrel.io.tabular.headers import key_of, match, unit_in, words_of
 from convrel.io.tabular.numbers import looks_numeric, read_numbers
-from convrel.io.tabular.schema import AXIS_COLUMNS, Kind
+from convrel.io.tabular.schema import AXIS_COLUMNS, SERIES_TABLES
 from convrel.io.tabular.source import Reading, Source, listed
 from convrel.io.tabular.table import EMPTY_CELLS, LOAD_HEADER, Table, read_table
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.model.limits import MAX_MW
+from convrel.model.overrides import range_of
+from convrel.model.weather import COLDEST_C, HOTTEST_C
 
 _STEP_OF_DAY = re.compile(
     r"(?:he|hr|h|hour|hourending|p|period|t)?(\d{1,4}?)(?:00){0,2}(?:[kmg]w)?"
 )
 _BRACKETED_UNIT = re.compile(r"(?i)\s*[(\[](?:[kmg]?wh?|%|p\.?u\.?)[)\]]$")
+_DEGREES = re.compile(
+    r"(?i)[\s_]*[(\[]?(?:(?:°|º|deg(?:rees?)?[\s_]*|(?<=[(\[])|(?<=temp_)|(?<=ture_))([cfk])"
+    r"|(c)elsius|(f)ahrenheit|(k)elvin)[)\]]?$"
+)
 _NOT_POWER = re.compile(
     r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dow|"
     r"day.of.week|season|dst|speed|m/s|irradiance|w/m[2²]|mvar|hz)(?![a-z])"
@@ -78,7 +84,7 @@ def _differ_by_leap_days(lengths: list[int], step_h: float) -> bool:
 
 
 def read_series(source: Source, reading: Reading, step_h: float | None = None) -> SeriesTable:
-    """Read a load, supply, demand, profiles or inflows table. ``step_h`` is the case's setting."""
+    """Read a table of series. ``step_h`` is the case's setting."""
     table = read_table(source, reading)
     if not table.rows:
         raise table.error("there is a header, but no rows")
@@ -89,7 +95,7 @@ def read_series(source: Source, reading: Reading, step_h: float | None = None) -
     per_row = len(steps) or 1
     groups = {source.sum or source.table: steps} if steps else _groups(table, columns, reading)
     blocks = _blocks(table, roles)
-    monthly = source.table == "profiles" and roles.keys() - {"scenario", "step"} == {"month"}
+    monthly = not _is_power(table) and roles.keys() - {"scenario", "step"} == {"month"}
     parts = [table.subset(rows) for rows in blocks.values()] if "scenario" in roles else [table]
     axes = [TimeAxis()] * len(parts)
     if monthly:
@@ -145,7 +151,7 @@ def _refuse_stacked_series(table: Table, columns: list[int]) -> None:
 def _holds_values(table: Table, column: int) -> bool:
     header, cells = table.headers[column], table.columns[column]
     in_power = unit_in(header, "power") is not None and "/" not in header
-    if _NOT_POWER.search(header) and not in_power and table.source.table != "profiles":
+    if _NOT_POWER.search(header) and not in_power and _is_power(table):
         return False
     if key_of(header) and is_load_header(header):
         return True
@@ -219,6 +225,7 @@ def _groups(table: Table, columns: list[int], reading: Reading) -> dict[str, lis
         return {source.sum: columns}
     for column in columns:
         name = _BRACKETED_UNIT.sub("", table.headers[column])
+        name = _DEGREES.sub("", name) if source.table == "temperature" else name
         if len(columns) > 1 and (not name or name in groups):
             fault = f"two columns are headed {name!r}" if name else "a column has no header"
             raise table.error(f"{fault}; name each, or {source.advice('header_row')}", None, column)
@@ -229,7 +236,7 @@ def _groups(table: Table, columns: list[int], reading: Reading) -> dict[str, lis
 def _without_total_column(table: Table, columns: list[int], reading: Reading) -> list[int]:
     """A column that is the sum of the others would count everything twice."""
     totals = [c for c in columns if re.match(r"total|sum|system", key_of(table.headers[c]))]
-    if len(totals) != 1 or table.source.table == "profiles":
+    if len(totals) != 1 or not _is_power(table):
         return columns
     others = [column for column in columns if column != totals[0]]
     summed = np.sum([read_numbers(table, column, reading) for column in others], axis=0)
@@ -283,13 +290,13 @@ def _values(
     per_row: int,
     reading: Reading,
 ) -> SeriesValues:
-    is_profile = table.source.table == "profiles"
-    energies = {not is_profile and _is_energy(table.headers[column]) for column in columns}
+    energies = {_is_power(table) and _is_energy(table.headers[column]) for column in columns}
     if len(energies) > 1:
         raise table.error(f"series {name!r} would add columns in MW to columns in MWh")
-    cells = np.stack([_column(table, column, is_profile, reading) for column in columns], axis=1)
-    _refuse_unlabelled_total(table, cells, columns[0])
-    values = cells[positions] * table.source.scale
+    cells = np.stack([_column(table, column, name, reading) for column in columns], axis=1)
+    if SERIES_TABLES[table.source.table] != "number":
+        _refuse_unlabelled_total(table, cells, columns[0])
+    values = cells[positions]
     values = values.reshape(len(positions), -1) if per_row > 1 else values.sum(axis=2)
     how = "a row per day of " if per_row > 1 else "sum: " if len(columns) > 1 else ""
     summary = f"{values.shape[1]:,} values, {values.min():.6g} to {values.max():.6g}"
@@ -302,38 +309,62 @@ def _is_energy(header: str) -> bool:
     return unit_in(header, "energy") is not None and not key_of(header).endswith("whperh")
 
 
-def _column(table: Table, column: int, is_profile: bool, reading: Reading) -> Floats:
-    header = table.headers[column]
-    if not is_profile and _COUNTED_UNIT.search(header):
-        cause = "the unit could be part of the name; end the header with (MW), (kW) or (GW)"
-        raise table.error(cause, None, column)
-    if _IN_THOUSANDS.search(header) and table.source.scale == 1:
+def _is_power(table: Table) -> bool:
+    return SERIES_TABLES[table.source.table] == "power"
+
+
+def overridden_column(header: str) -> str:
+    """The column that a header of the overrides table names, after the row's name."""
+    return "_".join(words_of(header.rpartition(":")[2]))
+
+
+def _column(table: Table, column: int, name: str, reading: Reading) -> Floats:
+    """A column of the series of some name, in the model's unit and scaled."""
+    header, kind = table.headers[column], SERIES_TABLES[table.source.table]
+    if _IN_THOUSANDS.search(header) and table.source.scale == 1 and kind != "number":
         cause = f"a multiple in the header is not applied; {table.source.advice('scale')}"
         raise table.error(cause, None, column)
-    kind: Kind = "fraction" if is_profile else "power"
-    factor = unit_in(header, kind) or (None if is_profile else unit_in(header, "energy"))
-    is_relative = unit_in(header, "fraction") or {"cf", "factor"} & set(words_of(header))
-    if not is_profile and is_relative and table.source.scale == 1:
-        advice = table.source.advice("scale to the MW that 1 stands for")
-        raise table.error(f"the values are per unit or percent, not MW; {advice}", None, column)
-    if not is_profile and factor is None:
-        factor = unit_in(header, "fraction")
+    factor = _power_factor(table, column) if kind == "power" else unit_in(header, "fraction")
     values = read_numbers(table, column, reading, kind=kind, factor=factor or 1.0)
-    low, high = (0.0, _HIGHEST_PROFILE) if is_profile else (-MAX_MW, MAX_MW)
-    scaled = values * table.source.scale
-    bad = ~((scaled >= low) & (scaled <= high))
+    values = values * table.source.scale
+    if table.source.table == "temperature" and (unit := _DEGREES.search(header)):
+        scale = "".join(filter(None, unit.groups())).upper()
+        values = (values - 32) / 1.8 if scale == "F" else values - 273.15 * (scale == "K")
+    low, high, fault = _limits(table.source.table, name)
+    bad = ~((values >= low) & (values <= high))
     if bad.any():
         row = int(np.argmax(bad))
-        cause = f"{table.columns[column][row]} is past the limit of {MAX_MW:,.0f} MW"
+        cause = f"{table.columns[column][row]} {fault}"
         if np.isnan(values[row]):
             cause = f"{table.no_value(row, column)}; a series needs a value at every step"
-        elif is_profile:
-            cause = (
-                f"{table.columns[column][row]} is outside 0 to {high:g}; a profile is per unit. "
-                "If it is a percentage, put % in the header"
-            )
         raise table.error(cause, row, column)
     return values
+
+
+def _power_factor(table: Table, column: int) -> float | None:
+    header = table.headers[column]
+    if _COUNTED_UNIT.search(header):
+        cause = "the unit could be part of the name; end the header with (MW), (kW) or (GW)"
+        raise table.error(cause, None, column)
+    is_relative = unit_in(header, "fraction") or {"cf", "factor"} & set(words_of(header))
+    if is_relative and table.source.scale == 1:
+        advice = table.source.advice("scale to the MW that 1 stands for")
+        raise table.error(f"the values are per unit or percent, not MW; {advice}", None, column)
+    return unit_in(header, "power") or unit_in(header, "energy") or unit_in(header, "fraction")
+
+
+def _limits(table: str, name: str) -> tuple[float, float, str]:
+    """The least and the most that a series may be, and what to say of a value that is not."""
+    if SERIES_TABLES[table] == "power":
+        return -MAX_MW, MAX_MW, f"is past the limit of {MAX_MW:,.0f} MW"
+    percent = "If it is a percentage, put % in the header"
+    low, high, advice = {
+        "profiles": (0.0, _HIGHEST_PROFILE, f"a profile is per unit. {percent}"),
+        "outage_rates": (0.0, 1.0, f"an outage rate is a probability. {percent}"),
+        "temperature": (COLDEST_C, HOTTEST_C, "it is read as °C, unless the header has °F or (K)"),
+        "overrides": (*range_of(overridden_column(name)), "it is in the unit of the column"),
+    }[table]
+    return low, high, f"is outside {low:,.10g} to {high:,.10g}; {advice}"
 
 
 def _refuse_unlabelled_total(table: Table, cells: Floats, column: int) -> None:

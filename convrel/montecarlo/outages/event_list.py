@@ -16,6 +16,7 @@ from convrel.dispatch.transfer import BLOCK, Transfer
 from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct
 from convrel.model.arrays import Bools, Floats, Indexes, Ints
+from convrel.montecarlo.outages.clocks import Clocks
 from convrel.montecarlo.outages.transitions import Transitions, changes_per_step
 
 # A stretch should stay in the processor's cache, and yet each unit wastes one draw on it.
@@ -25,7 +26,7 @@ _WAITS = 128
 # With more events than this in a block, filing them twice costs more than testing every step.
 _BUSY_EVENTS, _BUSY_EVENTS_PER_SITE = 32, 12
 # A move adds ``added_mw`` to the outage of its site. ``rise_mw`` is the same for a failure, and 0
-# for a repair. A switch is the move of a store or a link.
+# for a repair. A switch is the move of anything but a unit.
 _MOVE = np.dtype(
     [(name, "u4") for name in ("source", "target", "site", "is_switch")]
     + [(name, "f8") for name in ("rise_mw", "added_mw")]
@@ -42,11 +43,14 @@ class EventList(Struct):
     of a block or a step came first. A system that ``is_busy`` has all its events filed by step at
     once, and passes over no blocks.
 
-    Unless ``keeps_units``, only the slots of links are kept up within a stretch. ``only_target``
-    is where a slot's one move leads, or else the slot. ``waits`` are exponential numbers.
+    Unless ``keeps_units``, only the slots of links are kept up within a stretch. A common cause
+    counts as a link, from ``first_link`` on. ``first_slot`` is each group's. ``only_target`` is
+    where a slot's one move leads, or else the slot. ``waits`` are exponential numbers.
     """
 
     transitions: Transitions
+    clocks: Clocks
+    first_slot: Indexes
     moves: Any
     mean_stay: Floats
     only_target: Indexes
@@ -92,7 +96,7 @@ class EventList(Struct):
             if places[event] >= len(filed):
                 return False
             filed[places[event]] = event
-        if self._has_links(sites):
+        if self._has_links():
             for block in range(blocks):
                 self.has_link_event[block] = False
             for event in range(count):
@@ -101,8 +105,8 @@ class EventList(Struct):
         return count >= 0
 
     @inlined
-    def _has_links(self, sites: int) -> bool:
-        return sites > 1 and self.first_link < len(self.last_units)
+    def _has_links(self) -> bool:
+        return self.first_link < len(self.last_units)
 
     @inlined
     def add(self, count: int, time: float, move: int) -> int:
@@ -115,14 +119,37 @@ class EventList(Struct):
         return count + 1
 
     @routine
-    def draw(self, state: State, steps: int, rng: Generator) -> int:
+    def draw(self, state: State, stratum: int, start: int, stop: int, rng: Generator) -> int:
         """List the events of some steps. Returns their number, or -1 for want of room."""
         for slot, units in enumerate(state.units):
             self.last_units[slot] = 0 if self.mean_stay[slot] else units
         # With the flag a constant, rounding drops out of the sum that every draw has to wait for.
         if self.transitions.is_stepwise:
-            return self._draw_each_unit(state, float(steps), True, rng)
-        return self._draw_each_unit(state, float(steps), False, rng)
+            count = self._draw_each_unit(state, float(stop - start), True, rng)
+        else:
+            count = self._draw_each_unit(state, float(stop - start), False, rng)
+        if len(self.clocks.weather.groups):
+            return self._draw_changing(state, stratum, start, stop, count, rng)
+        return count
+
+    @routine
+    def _draw_changing(
+        self, state: State, stratum: int, start: int, stop: int, count: int, rng: Generator
+    ) -> int:
+        """Add the events of the units whose rates change with time."""
+        clocks = self.clocks
+        for group in clocks.weather.groups:
+            best = self.first_slot[group]
+            for unit in range(state.units[best] + state.units[best + 1]):
+                now, is_out = float(start), unit >= state.units[best]
+                while True:
+                    slot = np.uint32(best + is_out)
+                    change = clocks.next_change(group, slot, is_out, stratum, now, stop, rng)  # type: ignore[arg-type]
+                    if change >= stop:
+                        break
+                    count = self.add(count, change - start, self.transitions.first[slot])
+                    now, is_out = clocks.after(change), not is_out
+        return count
 
     @inlined
     def _draw_each_unit(self, state: State, end: float, is_stepwise: bool, rng: Generator) -> int:
@@ -170,7 +197,7 @@ class EventList(Struct):
                 worst_mw[site] = now_mw + sums_mw[cell]
                 outage_mw[site] = now_mw + sums_mw[cell + np.uint64(1)]
             is_safe = transfer.is_block_safe(state, worst_mw, stratum, np.uint32(offset + block))  # type: ignore[arg-type]
-            if is_safe and self._has_links(sites) and self.has_link_event[block]:
+            if is_safe and self._has_links() and self.has_link_event[block]:
                 is_safe = self._switch_while_safe(transfer, state, stratum, offset, block)
             if not is_safe:
                 for site in range(sites):
@@ -251,7 +278,7 @@ class EventList(Struct):
                 0.0 if self.transitions.is_stepwise else self.step_mw[2 * (row * sites + site)]
             )
             self.worst_mw[site] = state.outage_mw[site] + rise_mw
-        if self._has_links(sites) and self.has_switch[row] and not self.transitions.is_stepwise:
+        if self._has_links() and self.has_switch[row] and not self.transitions.is_stepwise:
             self.worst_mw[0] = math.inf
 
     @inlined
@@ -310,24 +337,36 @@ def _move_unit(state: State, move: Any) -> None:
 
 
 def new_event_list(
-    components: Components, forward: Transitions, sites: int, *, keeps_units: bool, headroom: int
+    components: Components,
+    forward: Transitions,
+    clocks: Clocks,
+    sites: int,
+    *,
+    keeps_units: bool,
+    headroom: int,
 ) -> EventList:
     """A block has room for its expected events, and ``headroom`` times more than chance adds."""
     leaving = forward.leaving[0]
-    per_block = BLOCK * changes_per_step(components, components.probability, leaving)
+    changes = clocks.block_changes + BLOCK * changes_per_step(
+        components, components.probability, leaving
+    )
+    per_block, busiest = float(changes.mean()), float(changes.max())
     events = max(_EVENTS_IN_A_STRETCH, _EVENTS_FOR_EACH_UNIT * components.size.sum())
     # An odd length of row keeps a column from crowding into one part of the cache.
     blocks = (
         int(np.clip(min(events / (per_block + 1), _MOST_BLOCK_SUMS / sites), 1, _MOST_BLOCKS)) | 1
     )
-    room = int(per_block + headroom * 5 * (1 + math.sqrt(per_block)))
-    length = headroom * int(blocks * per_block + 1)
+    room = int(busiest + headroom * 5 * (1 + math.sqrt(busiest)))
+    running = np.pad(changes, ((0, 0), (blocks, 0))).cumsum(axis=1)
+    length = headroom * int(
+        max((running[:, blocks:] - running[:, :-blocks]).max(), blocks * per_block) + 1
+    )
     is_busy = per_block > _BUSY_EVENTS + _BUSY_EVENTS_PER_SITE * sites
     rows = BLOCK * blocks if is_busy else BLOCK
     moves = np.zeros(len(forward.source), _MOVE)
     moves["source"], moves["target"] = forward.source, forward.target
     moves["site"] = components.site[forward.source]
-    moves["is_switch"] = forward.source >= components.first_store
+    moves["is_switch"] = components.is_switch[forward.source]
     moves["added_mw"] = components.outage_mw[forward.target] - components.outage_mw[forward.source]
     moves["rise_mw"] = moves["added_mw"].clip(0)
     only_target = np.arange(len(leaving), dtype=np.uint32)
@@ -335,11 +374,13 @@ def new_event_list(
     only_target[forward.source[is_only]] = forward.target[is_only]
     return EventList(
         transitions=forward,
+        clocks=clocks,
+        first_slot=components.first,
         moves=moves,
         mean_stay=1 / np.where(leaving > 0, leaving, np.inf),
         only_target=only_target,
         is_busy=is_busy,
-        first_link=components.first_link,
+        first_link=components.first_cause,
         keeps_units=keeps_units,
         time=np.empty(length),
         move=np.empty(length, np.uint32),

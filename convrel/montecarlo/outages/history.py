@@ -6,7 +6,8 @@ all earlier time. Two Markov chains that have met may swap their pasts, so the e
 the true distribution given its anchor. Yet it differs from the base only in its last days.
 
 Time is counted in steps from the start of the sample. Stepwise, the time of an event is the whole
-number of the step after which it is felt.
+number of the step after which it is felt. A unit whose rates change with time starts each pass
+afresh, at the chance of that pass's first step.
 """
 
 import math
@@ -18,9 +19,11 @@ from convrel.dispatch.components import Components, State, indexes
 from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct
 from convrel.model.arrays import Floats, Indexes, Ints
+from convrel.montecarlo.outages.clocks import Clocks
 from convrel.montecarlo.outages.event_list import EventList
 from convrel.montecarlo.outages.states import pick
 from convrel.montecarlo.outages.transitions import Transitions, changes_per_step
+from convrel.montecarlo.outages.weather import JUST_BEFORE
 
 _NO_SLOT = -1
 
@@ -38,12 +41,16 @@ class History(Struct):
     - ``own_slot`` is where it starts, if it never met the base.
 
     ``reverse`` is the forward move that undoes each backward one. ``unplaced`` counts, by slot, the
-    units of an anchor's state that have not yet been matched to a unit of the base.
+    units of an anchor's state that have not yet been matched to a unit of the base. The sample's
+    passes have their ``pass_stratum``, and begin at ``pass_start``.
     """
 
     components: Components
     forward: Transitions
     backward: Transitions
+    clocks: Clocks
+    pass_stratum: Ints
+    pass_start: Ints
     reverse: Indexes
     group: Indexes
     time: Floats
@@ -69,7 +76,10 @@ class History(Struct):
         components, self.count, self.end = self.components, 0, steps
         for unit, group in enumerate(self.group):
             best, stop = components.first[group], components.first[group + 1]
-            slot = int(best + pick(components.probability[best:stop], rng))
+            if self.clocks.weather.course[group] >= 0:
+                slot = int(best + self._is_out_at(group, 0, 0, 0.0, rng))
+            else:
+                slot = int(best + pick(components.probability[best:stop], rng))
             self._append(-math.inf, 0, slot)
             self.at_anchor[unit], self.own_slot[unit] = self.count, _NO_SLOT
             self._walk_forward(slot, 0.0, rng)
@@ -86,7 +96,10 @@ class History(Struct):
 
     @inlined
     def _walk_forward(self, slot: int, now: float, rng: Generator) -> None:
-        forward = self.forward
+        forward, group = self.forward, self.components.group[slot]
+        if self.clocks.weather.course[group] >= 0:
+            self._walk_through_passes(group, slot, now, rng)
+            return
         while True:
             change = now + rng.standard_exponential() / forward.leaving[0, np.uint64(slot)]
             if change >= self.end:
@@ -94,6 +107,59 @@ class History(Struct):
             move, now = forward.pick_move(0, slot, rng), forward.takes_effect(change)
             slot = int(forward.target[move])
             self._append(now - 1 if forward.is_stepwise else now, move, slot)
+
+    @inlined
+    def _is_out_at(
+        self, group: int, number: int, step: int, fraction: float, rng: Generator
+    ) -> bool:
+        """Draw a unit's state at a moment of one of the passes, whatever it is at any other."""
+        weather = self.clocks.weather
+        cell = weather.cell(self.pass_stratum[number], step)
+        return rng.random() < weather.chance_at(group, cell, fraction)
+
+    @inlined
+    def _just_before(self, time: int) -> float:
+        return time - (1.0 if self.forward.is_stepwise else JUST_BEFORE)
+
+    @routine
+    def _walk_through_passes(self, group: int, slot: int, now: float, rng: Generator) -> None:
+        """The walk forward of a unit whose rates change with time."""
+        best, clocks = self.components.first[group], self.clocks
+        for number, stratum in enumerate(self.pass_stratum):
+            start, is_out = self.pass_start[number], slot > best
+            if now < start and self._is_out_at(group, number, 0, 0.0, rng) != is_out:
+                slot, is_out = self._flip(slot, best, self._just_before(start)), not is_out
+            stop, own = min(self.pass_start[number + 1], self.end) - start, max(now - start, 0.0)
+            while own < stop:
+                change = clocks.next_change(group, slot, is_out, stratum, own, stop, rng)
+                if change >= stop:
+                    break
+                slot, is_out = self._flip(slot, best, start + change), not is_out
+                own = clocks.after(change)
+
+    @inlined
+    def _flip(self, slot: int, best: int, time: float) -> int:
+        self._append(time, self.forward.first[slot], 2 * best + 1 - slot)
+        return int(2 * best + 1 - slot)
+
+    @routine
+    def _change_before(self, slot: int, now: float, earliest: float, rng: Generator) -> float:
+        """When such a unit last came into a slot before a time; −inf if not since the earliest."""
+        group = self.components.group[slot]
+        is_out = slot > self.components.first[group]
+        for number in range(len(self.pass_stratum) - 1, -1, -1):
+            start, stratum = self.pass_start[number], self.pass_stratum[number]
+            if now < start:
+                continue
+            own = now - start, earliest - start
+            found = self.clocks.weather.change_before(group, is_out, stratum, own[0], own[1], rng)
+            now = self._just_before(start)
+            if found > -math.inf or number == 0 or now < earliest:
+                return float(start + found)
+            last = start - self.pass_start[number - 1] - 1
+            if self._is_out_at(group, number - 1, last, 1.0, rng) != is_out:
+                return now
+        return -math.inf
 
     @routine
     def follow_base(self, end: int) -> None:
@@ -143,8 +209,11 @@ class History(Struct):
     def _walk_backward(self, unit: int, slot: int, now: float, rng: Generator) -> float:
         """Run a unit back until it meets the base, or time begins, and return when that is."""
         backward, event, change = self.backward, int(self.unshared[unit]), math.inf
+        is_changing = self.clocks.weather.course[self.group[unit]] >= 0
         while slot != self.slot[event - 1]:
-            if change >= now:
+            if is_changing:
+                change = self._change_before(slot, now, self.time[event - 1], rng)
+            elif change >= now:
                 stay = rng.standard_exponential() / backward.leaving[0, slot]
                 change = now - backward.takes_effect(stay)
             now = max(change, self.time[event - 1])
@@ -223,12 +292,18 @@ class History(Struct):
 
 
 def new_history(
-    components: Components, forward: Transitions, backward: Transitions, steps: int, headroom: int
+    components: Components,
+    forward: Transitions,
+    backward: Transitions,
+    clocks: Clocks,
+    passes: int,
+    headroom: int,
 ) -> History:
-    """With room for ``headroom`` times the events that are expected in so many steps."""
+    """With room for ``headroom`` times the events that are expected in so many passes."""
     changing = np.flatnonzero(np.diff(components.first) > 1)
     group = indexes(np.repeat(changing, components.size[changing]))
-    events = steps * changes_per_step(components, components.probability, forward.leaving[0])
+    steady = changes_per_step(components, components.probability, forward.leaving[0])
+    events = passes * (clocks.weather.steps * steady + clocks.block_changes.sum(axis=1).max())
     room = headroom * int(2 * events + 3 * len(group) + 50)
     slots = np.int64(len(components.group))
     pairs = forward.source * slots + forward.target
@@ -239,6 +314,9 @@ def new_history(
         components=components,
         forward=forward,
         backward=backward,
+        clocks=clocks,
+        pass_stratum=np.zeros(passes, np.int64),
+        pass_start=np.zeros(passes + 1, np.int64),
         reverse=indexes(reverse),
         group=group,
         time=np.empty(room),

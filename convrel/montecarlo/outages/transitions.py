@@ -9,7 +9,7 @@ from numpy.random import Generator
 from convrel.dispatch.components import Components, Group, indexes, offsets
 from convrel.execution.compiling.decorators import inlined
 from convrel.execution.compiling.structs import Struct
-from convrel.model.arrays import Floats, Indexes, Ints
+from convrel.model.arrays import Bools, Floats, Indexes, Ints
 from convrel.model.errors import InputError
 from convrel.montecarlo.outages.states import pick
 
@@ -68,13 +68,13 @@ def rates_of(groups: Sequence[Group], components: Components, step_h: float) -> 
     return Rates(first + row, first + column, per_h[cells] * step_h)
 
 
-def transitions_of(rates: Rates, slots: int, *, stepwise: bool) -> Transitions:
-    """``per_step`` may have a row for each part.
+def transitions_of(rates: Rates, is_steady: Bools, *, stepwise: bool) -> Transitions:
+    """``per_step`` may have a row for each part. Only a slot that ``is_steady`` gets its rate.
 
     Stepwise, a rate is the chance of a change at a boundary. A unit then leaves at the rate that
     gives that chance within one step, and the change waits for the boundary.
     """
-    order = np.argsort(rates.source, kind="stable")
+    order, slots = np.argsort(rates.source, kind="stable"), len(is_steady)
     source, per_step = rates.source[order], np.atleast_2d(rates.per_step)[:, order]
     leaving = np.array([np.bincount(source, row, slots) for row in per_step], float)
     return Transitions(
@@ -82,7 +82,7 @@ def transitions_of(rates: Rates, slots: int, *, stepwise: bool) -> Transitions:
         source=indexes(source),
         target=indexes(rates.target[order]),
         share=np.ascontiguousarray(per_step / leaving[:, source]),
-        leaving=-np.log1p(-np.minimum(leaving, _ALMOST_ONE)) if stepwise else leaving,
+        leaving=is_steady * (-np.log1p(-np.minimum(leaving, _ALMOST_ONE)) if stepwise else leaving),
         is_stepwise=stepwise,
     )
 
@@ -99,7 +99,7 @@ def distorted_transitions(rates: Rates, true: Floats, parts: Floats) -> Transiti
     gain = parts / true
     factor = np.where(target > source, gain[:, target] / gain[:, source], 1.0)
     distorted = Rates(source, target, np.bincount(move, per_step) / 2 * factor)
-    return transitions_of(distorted, len(true), stepwise=False)
+    return transitions_of(distorted, np.ones(len(true), np.bool_), stepwise=False)
 
 
 def changes_per_step(components: Components, probability: Floats, leaving: Floats) -> float:
@@ -111,7 +111,8 @@ def check_stepwise(
     groups: Sequence[Group], components: Components, rates: Rates, step_h: float
 ) -> None:
     """Refuse a component that would have to change state more than once in a step."""
-    leaving = np.bincount(rates.source, rates.per_step, 1)
+    is_steady = np.array([group.course < 0 for group in groups])[components.group[rates.source]]
+    leaving = np.bincount(rates.source, rates.per_step * is_steady, 1)
     if leaving.max() > 1 + 1e-9:
         group = groups[components.group[leaving.argmax()]]
         raise InputError(

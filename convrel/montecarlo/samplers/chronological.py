@@ -11,7 +11,8 @@ from convrel.execution.compiling.decorators import inlined, routine
 from convrel.model.arrays import Bools, Floats
 from convrel.montecarlo.outages.event_list import EventList
 from convrel.montecarlo.outages.states import pick
-from convrel.montecarlo.samplers.sampler import BACKWARD, FORWARD, Sampler
+from convrel.montecarlo.outages.weather import BACKWARD, FORWARD, JUST_BEFORE
+from convrel.montecarlo.samplers.sampler import Sampler
 
 _INSTANT_H = 1e-12
 _STEPS, _PIECES, _LOSSES = range(3)
@@ -33,11 +34,13 @@ class Chronological(Sampler):
     @inlined
     def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
         dispatch, recorder, weight = self.dispatch, self.recorder, self.recorder.weight
-        self.states.draw(self.state, rng)
         for number in range(self.warm_ups + 1):
             is_recorded = number == self.warm_ups
             own = stratum if is_recorded else pick(self.probability, rng)
             recorder.weight = weight if is_recorded else 0.0
+            if number == 0 or self._has_weather():
+                self.states.tilted.move_to(own, 0, 0.0)
+                self.states.draw(self.state, rng)
             dispatch.start_pass(number == 0)
             if number == 0:
                 self._look_back(own, aside)
@@ -50,13 +53,19 @@ class Chronological(Sampler):
         return True
 
     @inlined
+    def _has_weather(self) -> bool:
+        """Whether some rates change with time, so that each pass needs a start of its own."""
+        return len(self.neighbour.weather.groups) > 0
+
+    @inlined
     def _look_back(self, stratum: int, rng: Generator) -> None:
         """The loss before a pass is that of its last step, with the resources as they start."""
         dispatch, before = self.dispatch, self.state
-        if self.backward.is_stepwise:
-            self.neighbour.step_back(self.backward, self.state, rng)
+        if self.backward.is_stepwise or self._has_weather():
+            self.neighbour.step_back(self.backward, self.state, stratum, 0, rng)
             before = self.neighbour.state
         last = self.steps[stratum] - 1
+        dispatch.look_back(stratum, last)
         dispatch.plan(before, before.outage_mw, stratum, last, 0.0, dispatch.step_h)
         self.recorder.start_pass(dispatch.loss, dispatch.is_calm)
         self._follow_beyond(stratum, BACKWARD, rng)
@@ -65,6 +74,11 @@ class Chronological(Sampler):
     def _follow_beyond(self, stratum: int, direction: int, rng: Generator) -> None:
         """Follow the interruptions that an end of the timeline cuts; resources know no beyond."""
         dispatch, recorder = self.dispatch, self.recorder
+        if direction == FORWARD and self._has_weather() and not dispatch.has_history:
+            path, state = self.neighbour, self.state
+            path.start(self.forward, 0, state)
+            path.jump(stratum, 0, FORWARD, rng)
+            path.copy_to(state)
         if dispatch.has_history or not dispatch.observe(self.state, stratum, 0):
             return
         for scope, is_followed in enumerate(recorder.interruptions.is_followed):
@@ -80,7 +94,8 @@ class Chronological(Sampler):
         for start in range(begin, end, BLOCK * len(events.in_block)):
             stop = min(start + BLOCK * len(events.in_block), end)
             block, blocks = 0, (stop - start + BLOCK - 1) // BLOCK
-            if not events.file(self._list_events(start, stop, rng), transfer.site_count(), blocks):
+            count = self._list_events(stratum, start, stop, rng)
+            if not events.file(count, transfer.site_count(), blocks):
                 return False
             while block < blocks:
                 if self._is_at_rest() and not events.is_busy:
@@ -94,8 +109,8 @@ class Chronological(Sampler):
         return True
 
     @inlined
-    def _list_events(self, start: int, stop: int, rng: Generator) -> int:
-        return self.events.draw(self.state, stop - start, rng)
+    def _list_events(self, stratum: int, start: int, stop: int, rng: Generator) -> int:
+        return self.events.draw(self.state, stratum, start, stop, rng)
 
     @inlined
     def _after_block(self, block: int) -> None:
@@ -120,6 +135,7 @@ class Chronological(Sampler):
             if not (
                 self._is_at_rest() and transfer.is_step_safe(state, events.worst_mw, stratum, step)
             ):
+                self.dispatch.start_step(stratum, step)
                 if events.last_in_step[row] and not self.forward.is_stepwise:
                     self._run_changing_step(stratum, step, row)
                 else:
@@ -146,6 +162,7 @@ class Chronological(Sampler):
             self.is_felt[site] = not (is_tried and dispatch.is_unmoved_by(site))
         for event in events.order[: events.sort_step(row, self.is_felt)]:
             until = events.time[event] - int(events.time[event])
+            until = 1.0 if until >= 1 - JUST_BEFORE else until
             self._hold(stratum, step, now, until)
             events.apply(state, event)
             now = until

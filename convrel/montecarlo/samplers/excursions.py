@@ -35,7 +35,7 @@ _BASE = -1
 class Excursions(Chronological):
     """``times`` has the expected number of excursions from each step.
 
-    A sample's passes, warm-ups first, have their ``pass_stratum`` and begin at ``pass_start``.
+    A sample's passes, warm-ups first, are those of its ``history``.
     The base leaves a ``memory`` of its resources at each *edge* of a block that it runs, with
     ``edges`` to a pass; ``last_written[edge]`` is the one that holds there, and ``was_calm`` says
     whether all load was being met. ``lost_on`` marks the days on which the base lost load.
@@ -48,8 +48,6 @@ class Excursions(Chronological):
     history: History
     times: StepDistribution
     day_start: Ints
-    pass_stratum: Ints
-    pass_start: Ints
     edges: int
     memory: Floats
     last_written: Ints
@@ -86,11 +84,11 @@ class Excursions(Chronological):
     def _run_base(self, stratum: int, rng: Generator, aside: Generator) -> bool:
         for number in range(self.warm_ups + 1):
             own = stratum if number == self.warm_ups else pick(self.probability, rng)
-            self.pass_stratum[number] = own
-            self.pass_start[number + 1] = self.pass_start[number] + self.steps[own]
+            self.history.pass_stratum[number] = own
+            self.history.pass_start[number + 1] = self.history.pass_start[number] + self.steps[own]
         for day in range(len(self.lost_on)):
             self.lost_on[day] = False
-        self.history.draw(self.pass_start[self.warm_ups + 1], rng)
+        self.history.draw(self.history.pass_start[self.warm_ups + 1], rng)
         self.day, self.last_edge = _BASE, 0
         if not (self.history.has_room() and self._replay(0, self.steps[stratum], rng, aside)):
             return False
@@ -100,13 +98,14 @@ class Excursions(Chronological):
     @routine
     def _score_day(self, anchor: int, is_excursion: bool, rng: Generator, aside: Generator) -> bool:
         """Score the day of a step: on a new excursion from that step, or on the base itself."""
-        history, stratum = self.history, self.pass_stratum[self.warm_ups]
+        history, stratum = self.history, self.history.pass_stratum[self.warm_ups]
         self.anchor, self.day, self.weight = anchor, self.recorder.day[anchor], math.nan
         stop = min(-(-self.day_start[self.day + 1] // BLOCK) * BLOCK, self.steps[stratum])
-        offset = self.pass_start[self.warm_ups]
+        offset = self.history.pass_start[self.warm_ups]
         parting = offset + self.day_start[self.day]
         if is_excursion:
             self.states.band = self.times.band[stratum, anchor]
+            self.states.tilted.move_to(stratum, anchor, 0.0)
             self.states.draw(self.anchored, rng)
             left_at = history.start_excursion(self.anchored, offset + anchor, offset + stop, rng)
             parting = min(parting, int(left_at))
@@ -119,9 +118,9 @@ class Excursions(Chronological):
     def _calm_edge(self, time: int) -> int:
         """The last edge up to a time at which the base met all load, or else the very first."""
         number = self.warm_ups
-        while self.pass_start[number] > time:
+        while self.history.pass_start[number] > time:
             number -= 1
-        edge = number * self.edges + (time - self.pass_start[number]) // BLOCK
+        edge = number * self.edges + (time - self.history.pass_start[number]) // BLOCK
         while edge and not self.was_calm[self.last_written[edge]]:
             edge -= 1
         return int(edge)
@@ -131,12 +130,12 @@ class Excursions(Chronological):
         """Run from an edge to a step of the last pass, and on until its interruptions end."""
         dispatch, recorder, first_pass = self.dispatch, self.recorder, edge // self.edges
         begin = edge % self.edges * BLOCK
-        self.history.rewind(self.pass_start[first_pass] + begin, self.state)
+        self.history.rewind(self.history.pass_start[first_pass] + begin, self.state)
         if edge:
             dispatch.recall(self.memory[self.last_written[edge]])
             recorder.start_pass(dispatch.loss, True)
         for number in range(first_pass, self.warm_ups + 1):
-            stratum, self.this_pass = self.pass_stratum[number], number
+            stratum, self.this_pass = self.history.pass_stratum[number], number
             if begin == 0:
                 dispatch.start_pass(number == 0)
                 if number == 0:
@@ -153,10 +152,10 @@ class Excursions(Chronological):
         return True
 
     @inlined
-    def _list_events(self, start: int, stop: int, rng: Generator) -> int:
-        history, offset = self.history, self.pass_start[self.this_pass]
+    def _list_events(self, stratum: int, start: int, stop: int, rng: Generator) -> int:
+        history, offset = self.history, self.history.pass_start[self.this_pass]
         if offset + start >= history.end:
-            return self.events.draw(self.state, stop - start, rng)
+            return self.events.draw(self.state, stratum, start, stop, rng)
         return history.list_events(self.events, self.state, offset + start, offset + stop)
 
     @inlined
@@ -189,13 +188,19 @@ class Excursions(Chronological):
         """The sum in the weight: how much likelier excursions are than the base to give this."""
         states, first, total = self.states, self.day_start[self.day], 0.0
         changes = self.log_gains[: min(self.day_start[self.day + 1], self.steps[stratum]) - first]
-        self.history.sum_changes(states.log_gain, self.pass_start[self.warm_ups] + first, changes)
+        self.history.sum_changes(
+            states.log_gain, self.history.pass_start[self.warm_ups] + first, changes
+        )
         states.find_log_gains(self.anchored)
-        at_anchor = changes[self.anchor - first]
-        for row in range(len(changes)):
+        for part, log_gain in enumerate(changes[self.anchor - first]):
+            states.posterior[part] -= log_gain
+        for row, own in enumerate(changes):
             visit = self.times.visit[stratum, first + row]
+            if visit > 0 and len(states.tilted.lowest):
+                states.tilted.move_to(stratum, first + row, 0.0)
+                states.tilted.subtract_logs(own)
             for part, share in enumerate(states.share[self.times.band[stratum, first + row]]):
-                log_gain = states.posterior[part] + changes[row, part] - at_anchor[part]
+                log_gain = states.posterior[part] + own[part]
                 if visit * share > 0 and log_gain > NO_GAIN:
                     total += visit * share * math.exp(log_gain)
         return total
@@ -209,8 +214,6 @@ def excursion_fields(
     edges = -(-len(day) // BLOCK) + 1
     return {
         "day_start": day_start,
-        "pass_stratum": np.zeros(passes, np.int64),
-        "pass_start": np.zeros(passes + 1, np.int64),
         "edges": edges,
         "memory": np.empty((passes * edges, dispatch.memory_size())),
         "last_written": np.zeros(passes * edges, np.int64),

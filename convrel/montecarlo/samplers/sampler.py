@@ -13,10 +13,10 @@ from convrel.model.limits import HOURS_PER_YEAR
 from convrel.montecarlo.outages.path import OutagePath
 from convrel.montecarlo.outages.states import StateDistribution
 from convrel.montecarlo.outages.transitions import Transitions
+from convrel.montecarlo.outages.weather import FORWARD
 from convrel.montecarlo.recording.recorder import Recorder
 from convrel.montecarlo.variance.strata import Groups
 
-FORWARD, BACKWARD = 1, -1
 # An interruption may never end, so it is followed for at most a year or this many pieces.
 MOST_PIECES = 1 << 16
 
@@ -59,9 +59,11 @@ class Sampler(Struct):
         path.start(transitions, 0, self.state)
         now, boundary, pieces = fraction if direction == FORWARD else 1 - fraction, 1.0, 0
         change = path.next_change(0.0 if transitions.is_stepwise else now, rng)
+        end = 1.0 if direction == FORWARD else 0.0
+        path.list_changes(stratum, step, fraction, end, now, rng)
         while (now - 1) * dispatch.step_h < HOURS_PER_YEAR and pieces < MOST_PIECES:
-            felt = transitions.takes_effect(change)
-            until = min(felt, boundary)
+            felt, listed = transitions.takes_effect(change), path.next_listed()
+            until = min(felt, listed, boundary)
             if until > now:
                 if not dispatch.observe(path.state, stratum, step) or dispatch.loss[scope] == 0:
                     break
@@ -72,8 +74,12 @@ class Sampler(Struct):
             if felt <= now:
                 path.make_change(transitions, change, rng)
                 change = path.next_change(now, rng)
-            if boundary <= now:
-                boundary, step = boundary + 1, (step + direction) % self.steps[stratum]
+            if listed <= now:
+                path.make_listed()
+            elif boundary <= now:
+                later, boundary, step = step, boundary + 1, (step + direction) % self.steps[stratum]
+                path.jump(stratum, step if direction == FORWARD else later, direction, rng)
+                path.list_changes(stratum, step, 1 - end, end, now, rng)
         for count in range(pieces):
             piece = count if direction == FORWARD else pieces - 1 - count
             interruptions.extend(scope, self.trail[piece, 0], self.trail[piece, 1])

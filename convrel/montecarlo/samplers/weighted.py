@@ -2,7 +2,8 @@
 
 All of them reach states with known odds and hand the failed ones to the same scoring. Events
 are counted from the rate of leaving the failed states, which in steady state equals that of
-entering them, plus the entries at the boundaries of steps.
+entering them, plus the entries at the boundaries of steps. A unit whose rates change with time has
+no steady state, so its moves are taken backward in time.
 """
 
 import math
@@ -16,13 +17,14 @@ from convrel.model.arrays import Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.montecarlo.outages.path import OutagePath
 from convrel.montecarlo.outages.transitions import Transitions
-from convrel.montecarlo.samplers.sampler import BACKWARD, FORWARD, Sampler
+from convrel.montecarlo.outages.weather import BACKWARD, FORWARD
+from convrel.montecarlo.samplers.sampler import Sampler
 from convrel.montecarlo.variance.importance import StepDistribution, first_above
 
 # Neighbouring hours of a sequential run share an interruption, so few need be followed.
 _FOLLOW_EVERY_H = 4.0
 # Each trial of a change stands for at most this many changes a step.
-_CHANGES_PER_TRIAL = 0.5
+_CHANGES_PER_TRIAL, _MOST_TRIALS = 0.5, 1000
 
 
 class Weighted(Sampler):
@@ -35,6 +37,7 @@ class Weighted(Sampler):
     def _draw(self, stratum: int, window: int, rng: Generator) -> int:
         """Draw a state for a window of steps, and return the part that it came from."""
         self.states.band = self.times.band[stratum, window]
+        self.states.move_to(stratum, window, rng)
         return self.states.draw(self.state, rng)
 
     @inlined
@@ -56,15 +59,29 @@ class Weighted(Sampler):
         for scope in range(recorder.watched):
             self.loss[scope], recorder.entries[scope] = dispatch.loss[scope], 0.0
         if dispatch.transfer.by_place:
-            if self.forward.is_stepwise:
-                self.neighbour.step_back(self.backward, self.state, rng)
-                before = self.neighbour.state
-            elif len(self.loss) == 1:
+            tilted, at_start = self.states.tilted, weight
+            if len(self.loss) == 1 and not self.forward.is_stepwise:
                 recorder.entries[SYSTEM] = weight * self._recovery_rate(stratum, step)
-            else:
+            elif not self.forward.is_stepwise:
                 self._try_changes(stratum, step, weight, rng)
-            self._add_where_served(before, stratum, (step or self.steps[stratum]) - 1, weight)
+            if tilted.weather.moves_within_steps():
+                at_start *= tilted.start_over_now(self.states.components, self.state.units)
+            if self.forward.is_stepwise or len(tilted.chance):
+                self.neighbour.step_back(self.backward, self.state, stratum, step, rng)
+                before = self.neighbour.state
+            self._add_where_served(before, stratum, (step or self.steps[stratum]) - 1, at_start)
         recorder.add(step, self.loss, weight * dispatch.step_h)
+
+    @inlined
+    def _leaving(self, slot: int) -> float:
+        """The rate per step of the moves out of a slot that stand for the entries to it."""
+        tilted, components = self.states.tilted, self.states.components
+        group = components.group[slot]
+        course = tilted.weather.course[group]
+        if course >= 0 and self.state.units[slot] > 0:
+            is_out = slot > components.first[group]
+            return tilted.weather.entry_rate(group, is_out, tilted.cell, tilted.chance[course])
+        return float(self.forward.leaving[0, slot])
 
     @inlined
     def _recovery_rate(self, stratum: int, step: int) -> float:
@@ -76,7 +93,7 @@ class Weighted(Sampler):
                 factor = self.dispatch.transfer.factors.of_slot(slot, stratum, step)
                 for move in range(moves.first[slot], moves.first[slot + 1]):
                     if factor * (outage_mw[slot] - outage_mw[moves.target[move]]) >= needed_mw:
-                        rate += units * moves.leaving[0, slot] * moves.share[0, move]
+                        rate += units * self._leaving(slot) * moves.share[0, move]
         return rate
 
     @inlined
@@ -84,11 +101,11 @@ class Weighted(Sampler):
         """Try an even sample of the changes, failures too: a link that fails can relieve a bus."""
         moves, state, total = self.forward, self.state, 0.0
         for slot, units in enumerate(state.units):
-            total += units * moves.leaving[0, slot]
-        rate = total / (1 + int(total / _CHANGES_PER_TRIAL))
+            total += units * self._leaving(slot)
+        rate = total / min(1 + int(total / _CHANGES_PER_TRIAL), _MOST_TRIALS)
         due = rate * rng.random()
         for slot in range(len(state.units)):
-            due -= state.units[slot] * moves.leaving[0, slot]
+            due -= state.units[slot] * self._leaving(slot)
             while due < 0:
                 due += rate
                 target = int(moves.target[moves.pick_move(0, slot, rng)])
@@ -114,7 +131,8 @@ class Weighted(Sampler):
     @routine
     def _follow_all(self, stratum: int, step: int, hours: float, rng: Generator) -> None:
         """Record the interruptions of the state just scored, as far as some hours of it claim."""
-        interruptions, fraction = self.recorder.interruptions, rng.random()
+        interruptions, tilted = self.recorder.interruptions, self.states.tilted
+        fraction = tilted.fraction if tilted.weather.moves_within_steps() else rng.random()
         for scope in range(self.recorder.watched):
             interruptions.claimed_mwh[scope] = self.recorder.weight * hours * self.loss[scope]
         for scope in range(self.recorder.watched):
@@ -122,6 +140,15 @@ class Weighted(Sampler):
                 for direction in (BACKWARD, FORWARD):
                     self.follow(scope, stratum, step, fraction, direction, rng)
                 interruptions.close(scope)
+
+    @inlined
+    def _follow_some(
+        self, stratum: int, step: int, length: float, hours: float, rng: Generator
+    ) -> None:
+        """The same with a chance that follows the share of a step for which the state held."""
+        chance = min(length * self.dispatch.step_h / _FOLLOW_EVERY_H, 1.0)
+        if rng.random() < chance:
+            self._follow_all(stratum, step, hours / chance, rng)
 
 
 class NonSequential(Weighted):
@@ -159,9 +186,24 @@ class QuasiSequential(Weighted):
             if cumulative[step] <= due:
                 step = first_above(cumulative, due)
             self._draw(stratum, step, rng)
-            self._visit(stratum, step, 1 / self.times.visit[stratum, step], aside)
+            hours = self._visit(stratum, step, 1 / self.times.visit[stratum, step], aside)
+            if hours > 0:
+                self._after_loss(stratum, step, hours, aside)
             due, step = due + 1, min(step + 1, len(cumulative) - 1)
         return True
+
+    @inlined
+    def _after_loss(self, stratum: int, step: int, hours: float, rng: Generator) -> None:
+        """A state that stands for some hours has been scored."""
+
+
+class FollowedSteps(QuasiSequential):
+    """The same, with some failed states followed. It takes the place of the next sampler where
+    rates change with time, since no distorted chain then keeps to a known distribution."""
+
+    @inlined
+    def _after_loss(self, stratum: int, step: int, hours: float, rng: Generator) -> None:
+        self._follow_some(stratum, step, 1.0, hours, rng)
 
 
 class DistortedSequential(Weighted):
@@ -184,9 +226,7 @@ class DistortedSequential(Weighted):
                 until = min(step + 1.0, change)
                 hours = self._visit(stratum, step, (until - now) / visit, aside)
                 if hours > 0:
-                    chance = min((until - now) * self.dispatch.step_h / _FOLLOW_EVERY_H, 1.0)
-                    if aside.random() < chance:
-                        self._follow_all(stratum, step, hours / chance, aside)
+                    self._follow_some(stratum, step, until - now, hours, aside)
                 now = until
                 if change <= now:
                     path.make_change(self.distorted, change, rng)

@@ -58,7 +58,7 @@ def can_add_risk(system: System) -> bool:
     """False if the network is in one piece, never fails, and could carry all load on any branch."""
     if not system.branches:
         return False
-    if any(branch.forced_outage_rate or branch.x_pu < 0 for branch in system.branches):
+    if system.common_causes or any(system.can_fail(own) or own.x_pu < 0 for own in system.branches):
         return True
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

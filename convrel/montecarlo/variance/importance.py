@@ -102,7 +102,7 @@ def mixture_of(model: Model, parts: Sequence[Part]) -> Mixture:
         favour[part.cells] += strength
         share[:, own] += np.bincount(band[part.cells], chance[part.cells] * strength, len(share))
     share /= np.where(share.any(axis=1), share.sum(axis=1), 1)[:, None]
-    states = state_distribution(model.components, list(distinct.values()), share)
+    states = state_distribution(model.components, model.weather, list(distinct.values()), share)
     return Mixture(states, favour.reshape(-1, model.steps), band.reshape(-1, model.steps), place)
 
 

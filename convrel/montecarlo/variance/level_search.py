@@ -59,7 +59,9 @@ def search_by_levels(model: Model, node: OneNode, tuning: Tuning, seed: int) -> 
         probability = tuning.alpha * fitted + (1 - tuning.alpha) * probability
         samples = pilot().draw(size)
         outage_mw = -samples.margin_mw - node.need_mw[samples.stratum, samples.step]
-        need_mw = _need_mw(components, node, probability, outage_mw)
+        weather_mw = np.broadcast_to(model.excess(components.outage_mw), node.need_mw.shape)
+        outage_mw -= weather_mw[samples.stratum, samples.step]
+        need_mw = _need_mw(components, node, probability, outage_mw) + weather_mw
         favour = _favour(model, level_mw - need_mw, outage_mw, samples.log_ratio)
     if tuning.phi and lolp:
         favour = _above_cut_off(model, need_mw, outage_mw, tuning.phi)

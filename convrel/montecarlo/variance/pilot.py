@@ -82,7 +82,27 @@ class Pilot:
         with model.own_dispatch(by_place=False) as dispatch:
             source = states, self._times, self._cdf, stream(*self._key)
             _draw(*source, dispatch.transfer, model.new_state(), samples, weights, *elite)
+        for has_link_out, units in enumerate(elite.units if len(weights) else ()):
+            self._as_at_usual_chances(
+                units, samples, weights * (samples.has_link_out == has_link_out)
+            )
         return elite
+
+    def _as_at_usual_chances(self, units: Floats, samples: Samples, weights: Floats) -> None:
+        """Take out of the sums what their steps' weather explains, since a part follows it."""
+        weather, components = self._model.weather, self._model.components
+        if not (len(weather.groups) and weights.any()):
+            return
+        cells = samples.stratum % weather.scenarios * weather.steps + samples.step
+        mean = weather.chance[:, cells[weights > 0]] @ weights[weights > 0] / weights.sum()
+        mean, first = (
+            mean.clip(1e-9, 1 - 1e-9)[weather.course[weather.groups]],
+            components.first[weather.groups],
+        )
+        up = units[first] * components.probability[first] / (1 - mean)
+        out = units[first + 1] * components.probability[first + 1] / mean
+        scale = (units[first] + units[first + 1]) / (up + out)
+        units[first], units[first + 1] = up * scale, out * scale
 
 
 @kernel
@@ -102,6 +122,7 @@ def _draw(
         stratum = first_above(stratum_cdf, rng.random()) if len(stratum_cdf) > 1 else 0
         step, steps_meant = times.draw(stratum, rng)
         states.band = times.band[stratum, step]
+        states.move_to(stratum, step, rng)
         states.draw(state, rng)
         if len(weights):
             is_weighed = weights[sample] > 0

@@ -36,10 +36,17 @@ def stress_of(system: System, model: Model) -> Floats:
     variance = np.bincount(owner, components.outage_variance(), areas + 1)[1:] + 1e-6
     mean_mw = components.expected_units() * components.outage_mw
     outage_mw = np.bincount(owner, mean_mw, areas + 1)[1:]
-    stress = (need_mw.sum(axis=-1) + outage_mw.sum()) / np.sqrt(variance.sum())
-    for area, import_mw in enumerate(_import_limits_mw(system, areas)):
-        deficit_mw = need_mw[:, :, area] + (outage_mw[area] - import_mw)
-        np.maximum(stress, deficit_mw / np.sqrt(variance[area]), out=stress)
+
+    def of_areas(need_mw: Floats, chosen: slice) -> Floats:
+        slot_mw = components.outage_mw * np.isin(owner, np.arange(1, areas + 1)[chosen])
+        own = variance[chosen].sum()
+        spread_mw = np.sqrt(np.maximum(own + model.excess(slot_mw**2), own / 10))
+        return np.asarray((need_mw + outage_mw[chosen].sum() + model.excess(slot_mw)) / spread_mw)
+
+    stress = of_areas(need_mw.sum(axis=-1), slice(None))
+    for area, import_mw in enumerate(_import_limits_mw(system, areas) if areas > 1 else ()):
+        own = of_areas(need_mw[:, :, area] - import_mw, slice(area, area + 1))
+        np.maximum(stress, own, out=stress)
     return np.asarray(stress)
 
 

@@ -1,0 +1,1 @@
+"""Places maintenance in the weeks where it adds the least risk."""

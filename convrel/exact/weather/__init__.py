@@ -1,0 +1,1 @@
+"""Exact risk where outage rates change with time. Given the weather, units are independent."""

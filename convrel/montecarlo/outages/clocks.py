@@ -14,13 +14,13 @@ from numpy.random import Generator
 
 from convrel.dispatch.components import Components
 from convrel.dispatch.transfer import BLOCK
-from convrel.execution.compiling.decorators import inlined
+from convrel.execution.compiling.decorators import inlined, routine
 from convrel.execution.compiling.structs import Struct
 from convrel.model.arrays import Floats, Indexes, Ints
 from convrel.model.response import Courses
 from convrel.montecarlo.outages.weather import FORWARD, JUST_BEFORE, Weather
 
-_NO_CLOCK = -1
+NO_CLOCK = -1
 # A jump with this hazard is certain. A unit that fails faster than this is as good as always out.
 _CERTAIN, _FASTEST = 40.0, 1e7
 
@@ -31,6 +31,7 @@ class Clocks(Struct):
     ``guide[row, int(x * per_hazard[row])]`` is the step at which it reads x, or one before that.
     By slot, ``moves`` and ``jumps`` are the first rows of its clocks, and ``stay`` is what a wait
     is multiplied by for the former. Without a clock, it moves at a constant rate, and never jumps.
+    Stepwise, at least the share ``surely_kept`` of its strikes are kept at any step.
     ``block_changes`` are those that are expected, by scenario and block.
     """
 
@@ -41,6 +42,7 @@ class Clocks(Struct):
     moves: Ints
     jumps: Ints
     stay: Floats
+    surely_kept: Floats
     block_changes: Floats
 
     @inlined
@@ -61,69 +63,90 @@ class Clocks(Struct):
             self.jumps[slot],
         )
         while now < end:
-            step, wait = np.uint64(now), rng.standard_exponential() * self.stay[slot]
+            wait = rng.standard_exponential() * self.stay[slot]
             change = now + wait
-            if moves != _NO_CLOCK:
-                reading = self.reading[np.uint64(moves + scenario)]
-                wait += reading[step] + (now - step) * (
-                    reading[step + np.uint64(1)] - reading[step]
-                )
-                change = math.inf
-                if wait < reading[np.uint64(end)]:
-                    at = self._step_at(np.uint64(moves + scenario), wait)
-                    change = at + (wait - reading[at]) / (reading[at + np.uint64(1)] - reading[at])
-            if jumps != _NO_CLOCK:
+            if moves != NO_CLOCK:
+                row = np.uint64(moves + scenario)
+                reading, guide, scale = self.reading[row], self.guide[row], self.per_hazard[row]
+                change = time_after(reading, guide, scale, reading[end], now, wait)
+            if jumps != NO_CLOCK:
                 row = np.uint64(jumps + scenario)
-                wait = self.reading[row, step] + rng.standard_exponential()
-                if wait < self.reading[row, np.uint64(min(change, end))]:
-                    change = self._step_at(row, wait) + (1 - JUST_BEFORE)
+                reading, guide, scale = self.reading[row], self.guide[row], self.per_hazard[row]
+                wait = reading[np.uint32(now)] + rng.standard_exponential()
+                if wait < reading[np.uint32(min(change, end))]:
+                    change = step_at(reading, guide, scale, wait) + (1 - JUST_BEFORE)
             if change >= end or not self.weather.is_stepwise:
                 return float(change)
             now = np.floor(change) + 1
-            if self._is_kept(group, slot, is_out, stratum, int(now), rng):
+            if self.is_kept(group, slot, is_out, stratum, int(now), rng):
                 return float(now - 1)
         return math.inf
 
     @inlined
-    def _step_at(self, row: np.uint64, hazard: float) -> np.uint64:
-        step = np.uint64(self.guide[row, np.uint64(hazard * self.per_hazard[row])])
-        while self.reading[row, step + np.uint64(1)] <= hazard:
-            step += np.uint64(1)
-        return step
-
-    @inlined
-    def _is_kept(
+    def is_kept(
         self, group: int, slot: int, is_out: bool, stratum: int, step: int, rng: Generator
     ) -> bool:
         """Whether a strike just before a step is a change. There is none at the end of a pass."""
         weather = self.weather
         if step >= weather.scenario_steps[stratum % len(weather.scenario_steps)]:
             return False
-        if weather.is_lagged and self.moves[slot] == _NO_CLOCK:
-            return True
+        drawn = rng.random()
+        return drawn < self.surely_kept[slot] or self._is_kept(
+            group, slot, is_out, stratum, step, drawn
+        )
+
+    @routine
+    def _is_kept(
+        self, group: int, slot: int, is_out: bool, stratum: int, step: int, drawn: float
+    ) -> bool:
         hazard = self._rise(self.moves[slot], stratum, step, 1.0) / self.stay[slot]
         hazard += self._rise(self.jumps[slot], stratum, step, 0.0)
-        chance, drawn = weather.jump_chance(group, is_out, stratum, step, FORWARD), rng.random()
-        return bool(drawn * hazard < chance or -drawn * math.expm1(-hazard) < chance)
+        chance = self.weather.jump_chance(group, is_out, stratum, step, FORWARD)
+        return bool(-drawn * math.expm1(-hazard) < chance)
 
     @inlined
     def _rise(self, clock: int, stratum: int, step: int, without: float) -> float:
-        if clock == _NO_CLOCK:
+        if clock == NO_CLOCK:
             return without
         reading = self.reading[clock + stratum % self.weather.scenarios]
         return float(reading[step] - reading[step - 1])
 
     @inlined
-    def after(self, change: float) -> float:
-        """When a change has taken effect."""
-        boundary = np.floor(change) + 1.0
-        return boundary if self.weather.is_stepwise or change >= boundary - JUST_BEFORE else change
+    def lead(self) -> float:
+        """A change within this long before a step takes effect as that step begins."""
+        return 1.0 if self.weather.is_stepwise else JUST_BEFORE
+
+
+@inlined
+def step_at(reading: Floats, guide: Indexes, per_hazard: float, hazard: float) -> np.uint64:
+    """The step in which one clock reads a hazard, which is below its last reading."""
+    step, one = np.uint64(guide[np.uint32(hazard * per_hazard)]), np.uint64(1)
+    # Arithmetic nearly always gets there, and spares a branch that could not be predicted.
+    step += np.uint64(reading[step + one] <= hazard)
+    step += np.uint64(reading[step + one] <= hazard)
+    while reading[step + one] <= hazard:
+        step += one
+    return step
+
+
+@inlined
+def time_after(
+    reading: Floats, guide: Indexes, per_hazard: float, top: float, now: float, wait: float
+) -> float:
+    """When one clock has run on by a wait; infinite if it then reads ``top`` or more."""
+    step, one = np.uint32(now), np.uint64(1)
+    hazard = wait + reading[step] + (now - step) * (reading[step + one] - reading[step])
+    if hazard >= top:
+        return math.inf
+    at = step_at(reading, guide, per_hazard, hazard)
+    return float(np.int64(at) + (hazard - reading[at]) / (reading[at + one] - reading[at]))
 
 
 def clocks_of(courses: Courses, weather: Weather, components: Components) -> Clocks:
     """Those of the groups whose rate changes."""
     (scenarios, steps), slots = courses.shape, len(components.group)
-    moves, jumps = np.full((2, slots), _NO_CLOCK)
+    moves, jumps = np.full((2, slots), NO_CLOCK)
+    surely_kept = np.zeros(slots)
     stay, readings, changes = np.ones(slots), list[Floats](), np.zeros(courses.shape)
 
     def clock(hazard: Floats) -> int:
@@ -149,6 +172,8 @@ def clocks_of(courses: Courses, weather: Weather, components: Components) -> Clo
                 speed = speed.reshape(courses.shape)
                 is_ahead = weather.is_stepwise and courses.is_lagged
                 moves[own] = clock(np.roll(speed, -1, axis=1) if is_ahead else speed)
+            if courses.is_lagged and rate.max() < 1:
+                surely_kept[own] = 1 if moves[own[0]] == NO_CLOCK else repair * stay[own]
             if jump.any():
                 jumps[own] = clock(jump)
             changes += sizes.sum() * (rate if is_out else 1 - rate) * jump.clip(max=1)
@@ -168,6 +193,7 @@ def clocks_of(courses: Courses, weather: Weather, components: Components) -> Clo
         moves=moves,
         jumps=jumps,
         stay=stay,
+        surely_kept=surely_kept,
         block_changes=np.add.reduceat(changes, np.arange(0, steps, BLOCK), axis=1),
     )
 

@@ -18,6 +18,7 @@ from convrel.execution.compiling.structs import Struct
 from convrel.model.arrays import Bools, Floats, Indexes, Ints
 from convrel.montecarlo.outages.clocks import Clocks
 from convrel.montecarlo.outages.transitions import Transitions, changes_per_step
+from convrel.montecarlo.outages.turns import Turns, new_turns
 
 # A stretch should stay in the processor's cache, and yet each unit wastes one draw on it.
 _EVENTS_IN_A_STRETCH, _EVENTS_FOR_EACH_UNIT = 20_000, 16
@@ -44,13 +45,12 @@ class EventList(Struct):
     once, and passes over no blocks.
 
     Unless ``keeps_units``, only the slots of links are kept up within a stretch. A common cause
-    counts as a link, from ``first_link`` on. ``first_slot`` is each group's. ``only_target`` is
-    where a slot's one move leads, or else the slot. ``waits`` are exponential numbers.
+    counts as a link, from ``first_link`` on. ``only_target`` is where a slot's one move leads, or
+    else the slot. ``waits`` are exponential numbers.
     """
 
     transitions: Transitions
-    clocks: Clocks
-    first_slot: Indexes
+    turns: Turns
     moves: Any
     mean_stay: Floats
     only_target: Indexes
@@ -128,27 +128,10 @@ class EventList(Struct):
             count = self._draw_each_unit(state, float(stop - start), True, rng)
         else:
             count = self._draw_each_unit(state, float(stop - start), False, rng)
-        if len(self.clocks.weather.groups):
-            return self._draw_changing(state, stratum, start, stop, count, rng)
-        return count
-
-    @routine
-    def _draw_changing(
-        self, state: State, stratum: int, start: int, stop: int, count: int, rng: Generator
-    ) -> int:
-        """Add the events of the units whose rates change with time."""
-        clocks = self.clocks
-        for group in clocks.weather.groups:
-            best = self.first_slot[group]
-            for unit in range(state.units[best] + state.units[best + 1]):
-                now, is_out = float(start), unit >= state.units[best]
-                while True:
-                    slot = np.uint32(best + is_out)
-                    change = clocks.next_change(group, slot, is_out, stratum, now, stop, rng)  # type: ignore[arg-type]
-                    if change >= stop:
-                        break
-                    count = self.add(count, change - start, self.transitions.first[slot])
-                    now, is_out = clocks.after(change), not is_out
+        turns = self.turns
+        if len(turns.best_slots):
+            turns.stratum, turns.start, turns.stop = stratum, start, stop
+            return turns.draw(state, self.time, self.move, self.last_units, count, rng)
         return count
 
     @inlined
@@ -361,6 +344,8 @@ def new_event_list(
     length = headroom * int(
         max((running[:, blocks:] - running[:, :-blocks]).max(), blocks * per_block) + 1
     )
+    turns = new_turns(components, clocks, forward.first)
+    length += len(turns.best)
     is_busy = per_block > _BUSY_EVENTS + _BUSY_EVENTS_PER_SITE * sites
     rows = BLOCK * blocks if is_busy else BLOCK
     moves = np.zeros(len(forward.source), _MOVE)
@@ -374,8 +359,7 @@ def new_event_list(
     only_target[forward.source[is_only]] = forward.target[is_only]
     return EventList(
         transitions=forward,
-        clocks=clocks,
-        first_slot=components.first,
+        turns=turns,
         moves=moves,
         mean_stay=1 / np.where(leaving > 0, leaving, np.inf),
         only_target=only_target,

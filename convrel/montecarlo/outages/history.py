@@ -135,7 +135,7 @@ class History(Struct):
                 if change >= stop:
                     break
                 slot, is_out = self._flip(slot, best, start + change), not is_out
-                own = clocks.after(change)
+                own = max(change, np.floor(change + clocks.lead()))
 
     @inlined
     def _flip(self, slot: int, best: int, time: float) -> int:

@@ -23,7 +23,8 @@ class OutagePath(Struct):
     enter at the next boundary. ``part`` is the part of the transitions that is followed.
 
     Units whose rates change with time are not in the tree. Their changes are drawn a step at a
-    time: the first ``listed`` of ``times`` and ``sources``, in any order.
+    time: the first ``listed`` of ``times`` and ``sources``, in any order. One exponential wait
+    passes over each slot whose highest hazard it exceeds, and is drawn anew after any other.
     """
 
     components: Components
@@ -94,17 +95,21 @@ class OutagePath(Struct):
     def jump(self, stratum: int, step: int, direction: int, rng: Generator) -> None:
         """Take the units whose rates change across the start of a step."""
         weather, units = self.weather, self.state.units
-        left = rng.random() if len(weather.groups) else 0.0
+        wait = rng.standard_exponential() if len(weather.groups) else 0.0
         for group in weather.groups:
             best, failed = self.components.first[group], 0
-            for is_out in range(2):
-                if units[best + is_out]:
-                    stays = 1 - weather.jump_chance(group, is_out == 1, stratum, step, direction)
-                    # One uniform number serves until a unit jumps.
-                    for _ in range(units[best + is_out] if stays < 1 else 0):
-                        jumps = left >= stays
-                        left = rng.random() if jumps else left / stays
-                        failed += jumps * (1 - 2 * is_out)
+            for is_out in (np.uint32(0), np.uint32(1)):
+                own = units[np.uint32(best + is_out)]
+                most = own * weather.most_jumps[group, is_out] if own else 0.0
+                if step and wait >= most:
+                    wait -= most
+                    continue
+                chance = weather.jump_chance(group, is_out == 1, stratum, step, direction)
+                hazard = -math.log1p(-chance)
+                for _ in range(own):
+                    failed += (wait < hazard) * (-1 if is_out else 1)
+                    wait = rng.standard_exponential() if wait < hazard else wait - hazard
+                wait = rng.standard_exponential()
             if failed:
                 self._fail(best, failed)
 
@@ -130,7 +135,11 @@ class OutagePath(Struct):
             best = self.components.first[group]
             for slot in (best, np.uint32(best + 1)):
                 units = self.state.units[slot]
-                whole = weather.hazard(group, slot > best, cell, start, end) if units else 0.0
+                most = units * weather.most_moves[group, np.uint32(slot - best)] if units else 0.0
+                if wait >= most:
+                    wait -= most
+                    continue
+                whole = weather.hazard(group, slot > best, cell, start, end)
                 for _ in range(units):
                     is_out, at, hazard = slot > best, start, whole
                     while wait < hazard and self.listed < len(self.times):
@@ -140,6 +149,7 @@ class OutagePath(Struct):
                         is_out, wait = not is_out, rng.standard_exponential()
                         hazard = weather.hazard(group, is_out, cell, at, end)
                     wait -= hazard
+                wait = rng.standard_exponential()
 
     @inlined
     def next_listed(self) -> float:

@@ -31,6 +31,8 @@ class Weather(Struct):
     ``rate`` and ``repair_speed`` are by series and cell, and ``chance`` by course and cell, as in
     `Courses`. ``example`` is a group of each course, and ``repair`` a usual repair rate per step.
     Unless ``knows_chances``, there were too many courses to keep, and the rate stands in for them.
+    ``most_moves`` and ``most_jumps`` bound, by group and state, the hazard within any step and that
+    across the start of any but the first, in either direction.
     """
 
     groups: Indexes
@@ -47,6 +49,8 @@ class Weather(Struct):
     series: Ints
     course: Ints
     repair: Floats
+    most_moves: Floats
+    most_jumps: Floats
 
     @inlined
     def cell(self, stratum: int, step: int) -> int:
@@ -171,6 +175,9 @@ def weather_of(courses: Courses, groups: Sequence[Group]) -> Weather:
     series[changing] = courses.series_of_course[course[changing]]
     mttr_h = [groups[group].record.mttr_h or math.inf for group in changing.tolist()]
     repair[changing] = system.timeline.step_h / np.array(mttr_h)
+    most = np.zeros((2, len(groups), 2))
+    if len(changing):
+        most[:, changing] = _most_hazards(courses, series[changing], repair[changing])
     course = course if courses.fits else series
     chance = courses.chance if courses.fits else courses.rate
     example = np.zeros(len(chance), np.int64) + changing[:1].sum()
@@ -190,4 +197,25 @@ def weather_of(courses: Courses, groups: Sequence[Group]) -> Weather:
         series=series,
         course=course,
         repair=repair,
+        most_moves=most[0],
+        most_jumps=most[1],
     )
+
+
+def _most_hazards(courses: Courses, series: Ints, repair: Floats) -> Floats:
+    """Of moves and of jumps. A chance stays within the range of its rates, or has no bound."""
+    low, high = courses.rate.min(axis=1)[series], courses.rate.max(axis=1)[series]
+    if len(courses.repair_speed):
+        repair = repair * courses.repair_speed.max(axis=1)[series]
+    leap = np.zeros(len(series))
+    if not courses.is_lagged:
+        by_step = courses.rate.reshape(-1, *courses.shape)
+        leap = np.array([np.abs(np.diff(own)).max(initial=0) for own in by_step])[series]
+    with np.errstate(all="ignore"):
+        failure = repair * high / (1 - high)
+        jumps = np.array([leap / (1 - high), leap / low])
+        moves = np.array([failure, failure / low if courses.is_lagged else repair])
+        if courses.system.stepwise:
+            jumps += np.where(failure + repair <= 1, [failure, failure / low], np.inf)
+        most = np.array([moves, -np.log1p(-jumps)]) * (1 + 1e-9)
+    return np.where(np.isnan(most) | (high == 1), np.inf, most).transpose(0, 2, 1)

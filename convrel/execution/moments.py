@@ -19,11 +19,13 @@ class Convergence(NamedTuple):
     """The largest coefficient of variation among the indices, and the losses it rests on.
 
     A run that is not ``ripe`` may yet have missed something, and does not stop on its error.
+    A risk that ``is_negligible`` is not worth the default precision.
     """
 
     cov: float
     events: float
     is_ripe: bool = True
+    is_negligible: bool = False
 
 
 @dataclass(frozen=True, eq=False)

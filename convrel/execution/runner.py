@@ -21,13 +21,14 @@ from convrel.execution.moments import Convergence, Tally
 from convrel.execution.streams import MAX_SEED, new_seed
 from convrel.model.errors import check_count, check_range
 
-DEFAULT_COV = 0.01
+DEFAULT_COV, _ROUGH_COV = 0.01, 0.2
 # A standard error from fewer losses than this is itself too uncertain to stop on.
 MIN_EVENTS = 100
 _REPORT_EVERY_S = 0.1
 REASONS = {
     "samples": "the sample count was reached",
     "limit": "the default limit on samples was reached",
+    "negligible": "the risk is too small to be worth more samples; give a cov to go on",
     "time": "the time limit was reached",
     "interrupted": "the run was interrupted",
 }
@@ -167,7 +168,7 @@ class RunOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """A finished run. ``stopped_by`` is cov, samples, limit, time or interrupted."""
+    """A finished run. ``stopped_by`` is cov, or one of `REASONS`."""
 
     tally: Tally
     batches: int
@@ -304,8 +305,10 @@ class _Rule:
         if self._options.progress and time.monotonic() - self._reported >= _REPORT_EVERY_S:
             self._reported = time.monotonic()
             self._options.progress(self._progress(so_far))
-        if target and _meets(self._job.convergence(so_far.tally), target):
+        if target and _meets(found := self._job.convergence(so_far.tally), target):
             return "cov"
+        if target and not self._options.cov and found.is_negligible and _meets(found, _ROUGH_COV):
+            return "negligible"
         if so_far.samples >= self.limit:
             return "samples" if self._options.samples else "limit"
         return None
@@ -317,7 +320,7 @@ class _Rule:
         return (time.monotonic() - self._options.started) / (self._options.time_limit_s or math.inf)
 
     def _progress(self, so_far: RunningTally) -> Progress:
-        cov, events, _ = self._job.convergence(so_far.tally)
+        cov, events, *_ = self._job.convergence(so_far.tally)
         fractions = [so_far.samples / self.limit, self._time_used()]
         if target := self._options.target_cov:
             fractions.append(min((target / max(cov, target)) ** 2, events / MIN_EVENTS))

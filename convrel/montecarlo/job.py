@@ -44,6 +44,8 @@ _DEFAULT_BATCHES, _DEFAULT_PLAIN_PASSES_BATCHES = 4_000, 2_000
 _LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
 # A large network has many slight ways to fail, which a weighted run needs time to meet.
 _DRAWS_PER_LINK = 5
+# Passes are costly, and no decision rests on the second digit of so few hours of loss in one.
+_NEGLIGIBLE_H = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -200,7 +202,10 @@ class SimulationJob:
             is_ripe &= self.control is None or self.control.is_met(tally["indices"], scopes)
             # Losses in a stratum that has more than its share say little about the others.
             losses = tally["plain_hits"].values[0] if self.is_plain else effective_losses(tally)
-            return found._replace(is_ripe=is_ripe and round(losses) >= MIN_EVENTS)
+            return found._replace(
+                is_ripe=is_ripe and round(losses) >= MIN_EVENTS,
+                is_negligible=self.is_chronological and moments.mean[HOURS] < _NEGLIGIBLE_H,
+            )
         batches = moments.count / self.batch_size
         if (batches >= _ENOUGH_BATCHES or not self.can_add_risk) and moments.total[HOURS] > 0:
             return found._replace(events=max(found.events, MIN_EVENTS), is_ripe=is_ripe)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from convrel.model.arrays import Floats, Ints
 from convrel.model.system import System
 from convrel.montecarlo.job import SimulationJob
 from convrel.montecarlo.model import Model, model_of
@@ -73,24 +74,29 @@ def in_one_pass(job: SimulationJob) -> SimulationJob:
 
 
 def with_excursions(system: System, job: SimulationJob, mixture: Mixture) -> SimulationJob:
-    """A plain job with resources, with excursions from each pass.
+    """A plain job with resources, with excursions from each pass."""
+    return with_favour(system, replace(job, states=mixture.states), mixture.favour, mixture.band)
+
+
+def with_favour(system: System, job: SimulationJob, favour: Floats, band: Ints) -> SimulationJob:
+    """The same from the job's own states, with excursions from each step as it is favoured.
 
     Every stratum keeps some passes, and its excursions make up for having too few or too many.
     """
     model = job.model
-    parts = len(mixture.states.posterior)
-    per_pass, batch_size = excursion_sizes(system, model, job.warm_ups, parts)
-    favour = mixture.favour * model.is_counted
+    parts = len(job.states.posterior)
+    favour = favour * model.is_counted
     favour /= (model.probability * favour.sum(axis=1)).sum()
+    by_step = model.probability @ favour
+    per_pass, batch_size = excursion_sizes(system, model, job.warm_ups, parts, by_step)
     strata = Strata.by_spread(model.probability, favour.sum(axis=1))
     round_size = strata.round_size(batch_size)
     groups, weight = strata.allocation(round_size), np.zeros(len(favour))
     weight[groups.stratum] = groups.weight
     visit = per_pass * weight[:, None] * favour
-    times = StepDistribution(visit=visit, cumulative=visit.cumsum(1), band=mixture.band, stride=1)
+    times = StepDistribution(visit=visit, cumulative=visit.cumsum(1), band=band, stride=1)
     return replace(
         job,
-        states=mixture.states,
         times=times,
         is_plain=False,
         strata=strata,

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from convrel.dispatch.scopes import SYSTEM
 from convrel.dispatch.serving import ResourceDispatch
 from convrel.dispatch.transfer import BLOCK
 from convrel.execution.batches import Batch
@@ -16,6 +17,7 @@ from convrel.execution.runner import Run
 from convrel.model.arrays import Bools, Floats
 from convrel.model.system import System
 from convrel.montecarlo.job import SimulationJob
+from convrel.montecarlo.recording.columns import ENERGY
 from convrel.montecarlo.samplers.excursions import Excursions
 from convrel.montecarlo.variance.importance import step_distribution
 from convrel.montecarlo.variance.strata import Strata
@@ -24,7 +26,7 @@ from convrel.montecarlo.variance.strata import Strata
 _SAME_CHARGE, _FAR_EMPTIER = 1e-3, 0.2
 # In a vast store, a fall of this many hours at full power is far emptier too.
 _LONG_RUN_H = 24
-_MOST_WARM_UP_YEARS = 50
+_MOST_WARM_UP_YEARS, _MANY_DAYS = 50, 5
 # A streak of scenarios that is rarer than this need not be forgotten.
 _RARE_STREAK = 1e-3
 # The trials that must all forget. A short timeline is more a matter of luck, and cheaper.
@@ -93,13 +95,34 @@ def drain_warnings(system: System, job: SimulationJob, run: Run) -> list[str]:
     ]
 
 
+def empty_start_warnings(system: System, run: Run) -> list[str]:
+    """A warning, if most energy is lost on the first of many days, while stores are still empty."""
+    by_step, step_h = run.tally["steps"].values, system.timeline.step_h
+    if system.storage_start == "cyclic" or len(by_step) * step_h < _MANY_DAYS * 24:
+        return []
+    lost_mwh = by_step[:, SYSTEM, ENERGY]
+    first_mwh = lost_mwh[: math.ceil(24 / step_h)].sum()
+    lacking_mw = sum(store.power_mw * (1 - 2 * store.initial_charge) for store in system.storage)
+    if lacking_mw <= 0 or first_mwh <= lost_mwh.sum() / 2:
+        return []
+    return [
+        f"{first_mwh / lost_mwh.sum():.0%} of the unserved energy falls in the first 24 hours, and "
+        "stores start less than half full. If they would not, set their initial_charge, or "
+        'storage_start = "cyclic".'
+    ]
+
+
 def usual_charge_mwh(job: SimulationJob, seed: int) -> Floats | None:
-    """By stratum, block and store: the charge in one plain pass; None if all fill quickly."""
+    """By stratum, block and store: the charge in one plain pass.
+
+    If all fill quickly it is their initial charge, or None if that is full.
+    """
     model, dispatch = job.model, job.model.dispatch
     assert isinstance(dispatch, ResourceDispatch)
     stores, blocks = dispatch.stores, -(-model.steps // BLOCK)
     if (stores.energy_mwh <= CHARGING_H * stores.charge_mw * stores.efficiency).all():
-        return None
+        are_full = (stores.initial_mwh >= stores.energy_mwh).all()
+        return None if are_full else np.tile(stores.initial_mwh, (1, blocks, 1))
     nowhere = step_distribution(np.zeros((len(model.probability), model.steps)))
     stored_mwh = np.zeros((len(model.probability), blocks, len(stores.site)))
     for stratum in np.flatnonzero(model.probability).tolist():

@@ -90,8 +90,13 @@ def spent_ns(model: Model, work: Floats, excursions: float = 0.0, parts: int = 0
     return float(steps * step_ns + pieces * piece_ns + losses * loss_ns + excursions * start_ns)
 
 
-def excursion_sizes(system: System, model: Model, warm_ups: int, parts: int) -> tuple[float, int]:
-    """How many excursions a pass should have, and how many such samples make a batch."""
+def excursion_sizes(
+    system: System, model: Model, warm_ups: int, parts: int, favour: Floats
+) -> tuple[float, int]:
+    """How many excursions a pass should have, and how many such samples make a batch.
+
+    ``favour`` is each step's share of them.
+    """
     components = model.components
     leaving = np.bincount(model.rates.source, model.rates.per_step, len(components.group))
     is_out = components.first[components.group] != np.arange(len(leaving))
@@ -101,7 +106,9 @@ def excursion_sizes(system: System, model: Model, warm_ups: int, parts: int) -> 
     steps = max(
         reach[min(int((unrepaired > 0.25).sum()), 31)], _LEAST_REACH_H / system.timeline.step_h
     )
-    passes = min(steps / model.steps, warm_ups + 1)
+    # None reaches back past the start.
+    so_far = warm_ups * model.steps + np.arange(model.steps) + _TROUBLED_STEPS
+    passes = min(float(favour @ so_far.clip(max=steps)) / model.steps, warm_ups + 1)
     pass_ns, troubled = (
         _pass_ns(system, model, model.changes_per_step),
         min(model.steps, _TROUBLED_STEPS),

@@ -134,3 +134,26 @@ def test_the_bundled_case_of_today_is_near_three_hours_a_year():
     lole = convrel.simulate(convrel.read_case("modern"), years=4000, seed=1).lole
     assert 2.5 - 4 * lole.std_error < lole.value < 3.5 + 4 * lole.std_error
     assert lole.std_error < 0.2
+
+
+def week_from_empty(forced_outage_rate):
+    """Load is lost only if the unit is out in the first hours, before the store has charged."""
+    store = Store(name="s", power_mw=5, energy_mwh=1e4, charge_mw=1e4, initial_charge=0)
+    units, supply = [unit(5, forced_outage_rate)], np.where(np.arange(168) == 3, 1e4, 0)
+    return system(units, [5] * 168, storage=[store], supply=[Series(name="gale", values=supply)])
+
+
+def test_risk_from_an_empty_start_is_found_quickly_and_pointed_out():
+    run = convrel.simulate(week_from_empty(1e-6), cov=0.03, seed=1)
+    assert_near(run.lole, 3 * 1e-6)
+    assert run.details["samples"] < 100_000
+    assert any("100% of the unserved energy falls in the first 24" in own for own in run.warnings)
+
+
+def test_a_negligible_risk_gets_the_default_precision_only_if_it_is_asked_for():
+    rough, asked = (
+        convrel.simulate(week_from_empty(1e-14), cov=cov, seed=1) for cov in (None, 0.01)
+    )
+    assert (rough.details["stopped_by"], asked.details["stopped_by"]) == ("negligible", "cov")
+    assert not rough.details["converged"]
+    assert_near(asked.lole, 3 * 1e-14)

@@ -3,7 +3,6 @@
 Each time is the worst of some seeds, for a whole call of `simulate` with its pilot and its checks.
 """
 
-import os
 import shutil
 import tempfile
 import time
@@ -17,11 +16,12 @@ import numpy as np
 
 import convrel
 from validation import europe, hard_cases
+from validation.benchmark import pras
 from validation.harness import Measure, in_new_process
 from validation.synthetic_system import twelve_areas
 
 _SEEDS, _PLAIN_SECONDS = (1, 2, 3), 12
-_PRAS = Path(os.environ.get("PRAS_FILES", europe.FOLDER.parents[1] / "pras"), "rts.pras")
+_PRAS = pras.FOLDER / "rts.pras"
 
 
 def rts96_with_reservoir() -> convrel.System:

@@ -51,7 +51,10 @@ def resources_of(model: Model, stored_mwh: Floats | None = None) -> Resources:
     stores, limited = dispatch.stores, dispatch.limited
     held_mwh = stores.energy_mwh[None, None]
     if stored_mwh is not None:
-        charged_mwh = stored_mwh + CHARGING_H * stores.charge_mw * stores.efficiency
+        # Stores that start empty have had no time to charge in the first hours.
+        so_far_h = np.arange(stored_mwh.shape[1])[:, None] * BLOCK * dispatch.step_h
+        charging_h = so_far_h.clip(max=CHARGING_H)
+        charged_mwh = stored_mwh + charging_h * stores.charge_mw * stores.efficiency
         held_mwh = np.minimum(held_mwh, charged_mwh)
     site = np.concatenate((stores.site, limited.site, dispatch.shiftable.site))
     (shifted_mw, shifted_mwh), count = dispatch.shiftable.most(), len(site)

@@ -25,7 +25,7 @@ from convrel.model.features import is_random
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
 from convrel.montecarlo.job import SimulationJob
-from convrel.montecarlo.long_run import drain_warnings
+from convrel.montecarlo.long_run import drain_warnings, empty_start_warnings
 from convrel.montecarlo.model import can_lose, model_of
 from convrel.montecarlo.recording.columns import HOURS
 from convrel.montecarlo.variance.fitted_control import FittedControl
@@ -203,7 +203,8 @@ def run_notes(outcome: Outcome) -> list[str]:
 def run_warnings(outcome: Outcome) -> list[str]:
     """What a reader must know before trusting the figures of any simulation."""
     system, run = outcome.system, outcome.run
-    return [*system.warnings, *run.warnings, *drain_warnings(system, outcome.job, run)]
+    of_stores = *drain_warnings(system, outcome.job, run), *empty_start_warnings(system, run)
+    return [*system.warnings, *run.warnings, *of_stores]
 
 
 def _biased(result: Simulation) -> Simulation:

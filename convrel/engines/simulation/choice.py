@@ -21,7 +21,7 @@ from convrel.engines.simulation.setup import (
 from convrel.engines.support import CONTROL_FOR_RESOURCES
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
-from convrel.montecarlo.job_kinds import with_excursions
+from convrel.montecarlo.job_kinds import with_excursions, with_favour
 from convrel.montecarlo.long_run import usual_charge_mwh
 from convrel.montecarlo.model import Model, model_of
 from convrel.montecarlo.recording.columns import ENERGY, HOURS, WITH_ERRORS
@@ -38,6 +38,8 @@ _LEAST_RELATIVE_VARIANCE, _MOST_LOLP = 2, 0.2
 _WORTH_A_CHANGE = 1.3
 # New shares for the strata mean a new start, which pays only in a run of so many pilots.
 _MANY_PILOTS = 15
+# A pilot may have missed other days, so one gets no more than this share of the excursions.
+_MOST_SHARE = 0.88
 # The shares of the excursions that aim at the losses of the units alone. The rest aim at those that
 # are left by the resources with their usual energy, and with half of it.
 _UNHELPED_SHARE, _UNHELPED_SHARE_ON_A_NETWORK = 0.35, 0.7
@@ -90,14 +92,17 @@ def _by_pilots(
             best, aimed = race(best, piloted(setup, request.options))
             if not best.has_enough:
                 seen = f"{best.losses:,.0f} of {best.run.samples:,} plain {best.run.unit}"
-                return aimed.setup, f"importance sampling, since {seen} lost load"
+                return _with_fitted_day(
+                    request, aimed
+                ), f"importance sampling, since {seen} lost load"
             plain = plain if best.setup.job.control else best
             if _WORTH_A_CHANGE * aimed.work_ns < best.work_ns:
                 best, name = aimed, "importance sampling"
     if name == "plain passes":
         return _with_fitted_strata(best), name
     gain = float(f"{plain.work_ns / best.work_ns:.1g}")
-    return best.setup, f"{name}, for about {gain:,.0f} times less work than plain passes"
+    setup = _with_fitted_day(request, best) if name == "importance sampling" else best.setup
+    return setup, f"{name}, for about {gain:,.0f} times less work than plain passes"
 
 
 def _hides(request: Request, plain: Piloted, guide: Guide) -> bool:
@@ -118,6 +123,25 @@ def _with_fitted_strata(plain: Piloted) -> Setup:
     strata = job.strata.refitted(job.round_size, variance.clip(0).sum(axis=1))
     job = replace(job, strata=strata, round_size=strata.fine_round_size(job.batch_size))
     return replace(plain.setup, job=job, pilot=None)
+
+
+def _with_fitted_day(request: Request, aimed: Piloted) -> Setup:
+    """Where a pilot saw most of the risk on one day, that day gets as much of the excursions."""
+    job, times = aimed.setup.job, aimed.setup.job.times
+    if times is None or not aimed.has_enough or aimed.work_ns < _MANY_PILOTS * aimed.spent_ns:
+        return aimed.setup
+    day, groups = job.model.recording.day, job.strata.allocation(job.round_size)
+    lost_h = np.bincount(day, aimed.run.tally["steps"].values[:, SYSTEM, HOURS])
+    weight = np.full(len(times.visit), np.inf)
+    weight[groups.stratum] = groups.weight
+    favour, is_worst = times.visit / weight[:, None], day == lost_h.argmax()
+    by_step = job.model.probability @ favour
+    seen, given = min(lost_h.max() / lost_h.sum(), _MOST_SHARE), by_step @ is_worst / by_step.sum()
+    if seen <= max(given, 0.5) or not given:
+        return aimed.setup
+    favour *= np.where(is_worst, seen / given, (1 - seen) / (1 - given))
+    job = with_favour(request.system, job, favour, times.band)
+    return replace(aimed.setup, job=job, pilot=None)
 
 
 def _as_if_controlled(plain: Piloted) -> Piloted:

@@ -15,7 +15,7 @@ _AREAS = {
 }
 _WIND_MW, _SOLAR_MW = {"North": 3500, "Central": 1500}, {"Central": 2000, "South": 3000}
 # This puts the case near an LOLE of 3 h/yr.
-_LOAD_SCALE = 1.024
+_LOAD_SCALE = 1.132
 
 
 def modern_tables() -> dict[str, pd.DataFrame]:

@@ -53,9 +53,9 @@ def outage_table(
     elif node.maintenance or any(unit.profile for unit in node.units):
         warnings.append("The table is without profiles and maintenance; give a step to apply them.")
     if node.common_causes:
-        warnings.append("The table is without common causes.")
+        warnings.append("The outage table is without common causes.")
     if node.has_changing_rates and step is None:
-        warnings.append("Outage rates are at their means; give a step for those of that step.")
+        warnings.append("The outage table is at the mean rates; give a step for that step's.")
     if not EXACT_ONE_NODE.takes(node):
         warnings.append("The table holds units alone, not storage or time-limited resources.")
     fleet = fleet_of([_at_step(node, group, step) for group in node.unit_groups], factors)

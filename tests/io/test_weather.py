@@ -59,6 +59,17 @@ def test_a_class_without_a_curve_is_pointed_out(read):
     assert any("no outage curve for 'stean'" in warning for warning in system.warnings)
 
 
+def test_a_misspelt_row_of_a_curve_is_pointed_out(read):
+    curves = CURVES + "stean,30,0.2\n"
+    system = read(units=CLASSED, outage_curves=curves, temperature="air\n1\n2\n3\n")
+    assert any("one row for 'stean'" in warning for warning in system.warnings)
+
+
+def test_an_override_names_its_row_in_any_letter_case(read):
+    system = read(storage=STORE, overrides="BATTERY: Power MW\n1\n2\n3\n")
+    assert system.storage[0].overrides[0].values.tolist() == [[1, 2, 3]]
+
+
 def test_columns_that_used_to_be_ignored_change_nothing(read):
     units = (
         "name,capacity_mw,for,mttr_h,class,temperature\nA,100,0.1,50,coal,hot\nB,50.5,0.02,40,,\n"
@@ -101,6 +112,10 @@ def test_columns_that_used_to_be_ignored_change_nothing(read):
         (
             {"units": CLASSED, "outage_curves": CURVES, "temperature": "air\n1\n283\n3"},
             ["temperature.csv", "row 3", "'air'"],
+        ),
+        (
+            {"units": CLASSED, "outage_curves": "class,temperature_c,for\nsteam,0,0.1\n"},
+            ["units.csv", "row 3", "'Gas Turbine' has no outage curve"],
         ),
         (
             {"common_causes": CAUSES + "gas,A;C,1,24\n"},

@@ -131,9 +131,11 @@ def test_vehicles_that_can_wait_for_the_night_add_little_risk():
 
 
 def test_the_bundled_case_of_today_is_near_three_hours_a_year():
-    lole = convrel.simulate(convrel.read_case("modern"), years=4000, seed=1).lole
+    case = convrel.read_case("modern")
+    assert len(case.supply) == 4
+    lole = convrel.simulate(case, years=3000, seed=1).lole
     assert 2.5 - 4 * lole.std_error < lole.value < 3.5 + 4 * lole.std_error
-    assert lole.std_error < 0.2
+    assert lole.std_error < 0.15
 
 
 def week_from_empty(forced_outage_rate):

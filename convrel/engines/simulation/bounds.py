@@ -27,7 +27,7 @@ _KEPT_FIELDS = (
 def without_history(system: System, *, endless: bool = False) -> System:
     """The system without its stores, time-limited resources and shiftable demand; or with each
     as a unit that never runs out. What a hybrid plant sends straight to the grid is always kept."""
-    prefix, units, profiles = unused_name(system, "endless"), [], []
+    prefix, units, profiles = unused_name(system, "endless" if endless else "direct"), [], []
     for table in RESOURCES_WITH_HISTORY:
         for row in getattr(system, table):
             given_mw = by_step(row, "power_mw") * endless
@@ -36,7 +36,8 @@ def without_history(system: System, *, endless: bool = False) -> System:
                 given_mw = limits.direct_mw + limits.power_mw * endless
             if not (most_mw := float(given_mw.max())):
                 continue
-            name, varies = f"{prefix} {table}: {row.name}", given_mw.min() < most_mw
+            name = f"{prefix} {table if endless else 'output'}: {row.name}"
+            varies = given_mw.min() < most_mw
             if varies:
                 profiles.append(Series(name=name, values=given_mw / most_mw))
             kept = {field: getattr(row, field) for field in _KEPT_FIELDS if hasattr(row, field)}

@@ -51,7 +51,10 @@ def outage_fields(
         if follows_weather and mttf_h is None:
             return {"mttr_h": mttr_h}
         given = "mttf_h" if mttr_h is None else "mttr_h"
-        raise record.error(f"{given} alone is not enough; give for, or mttf_h and mttr_h", given)
+        cause = f"{given} alone is not enough; give for, or mttf_h and mttr_h"
+        if "class" in values and not follows_weather:
+            cause += f". The class {values['class']!r} has no outage curve"
+        raise record.error(cause, given)
     elif mttf_h is not None:
         mttr_h = mttf_h * rate / (1 - rate)
     for other in implied:

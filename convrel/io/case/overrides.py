@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from convrel.io.case.names import folded
 from convrel.io.case.places import SeriesWithFiles
 from convrel.io.tabular.records import Records
 from convrel.io.tabular.schema import RECORD_TABLES
@@ -18,7 +19,11 @@ def attach_overrides(records: Records, entries: SeriesWithFiles, reading: Readin
     rows = [(table, row) for table in OVERRIDDEN_TABLES for row in records[table] if entries]
     for file, series in entries:
         name, field = series.name.rpartition(":")[0].strip(), overridden_column(series.name)
-        named = [(table, row) for table, row in rows if row.values.get("name") == name]
+        named = [(table, row) for table, row in rows if row.values.get("name") == name] or [
+            (table, row)
+            for table, row in rows
+            if folded(row.values.get("name", "")) == folded(name)
+        ]
         fitting = [row for table, row in named if field in (c.name for c in RECORD_TABLES[table])]
         if len(fitting) == 1:
             values = fitting[0].values
@@ -31,7 +36,7 @@ def attach_overrides(records: Records, entries: SeriesWithFiles, reading: Readin
             cause = f"nothing that can have an override is named {name!r}. "
             cause += nearest_name(name, known)
         elif fitting:
-            cause = f"rows of two tables are named {name!r}; rename one"
+            cause = f"two rows are named {name!r}; rename one"
         else:
             columns = (column.name for column in RECORD_TABLES[named[0][0]])
             cause = f"{name!r} has no column {field!r}. {nearest_name(field, columns)}"

@@ -71,6 +71,10 @@ def weather_warnings(system: System) -> Iterator[str]:
     if idle := [series.name for series in system.outage_rates if series.name not in used]:
         yield f"No outage_profile names the outage rates {listed(idle)}, so they have no effect."
     curves = [curve.technology for curve in system.outage_curves]
+    classes_in_use = {row.technology for row in rows}
+    single = (own.technology for own in system.outage_curves if len(own.temperature_c) == 1)
+    if stray := [name for name in single if name not in classes_in_use]:
+        yield f"The outage curves have one row for {listed(stray)}, which is no class of the case."
     if curves and not any(row.technology in curves for row in rows):
         yield f"No row has one of the classes {listed(curves)}, so their curves have no effect."
     elif curves:

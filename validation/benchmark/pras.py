@@ -32,6 +32,8 @@ def rows() -> Iterator[Measure]:
         command = [sys.executable, "-m", "convrel", "assess", path, "--seed", "1"]
         seconds = best_time(partial(subprocess.run, command, capture_output=True, check=True), 2)
         yield Measure(f"convrel assess {path.name}", seconds, "s", at_most=10)
+        rough = partial(subprocess.run, [*command, "--cov=0.05"], capture_output=True, check=True)
+        yield Measure("The same to 5%", best_time(rough, 1), "s")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "national.pras")
         in_new_process(_write_national_file, path)

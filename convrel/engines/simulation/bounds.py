@@ -24,6 +24,13 @@ _KEPT_FIELDS = (
 )
 
 
+def unit_like(row: object, name: str, capacity_mw: float, profile: str | None = None) -> Unit:
+    """A unit that fails as a resource or a link does, and is where that resource is."""
+    kept = {field: getattr(row, field) for field in _KEPT_FIELDS if hasattr(row, field)}
+    overrides = tuple(filter(None, [override_of(row, "mttr_h")]))
+    return Unit(name=name, capacity_mw=capacity_mw, profile=profile, overrides=overrides, **kept)
+
+
 def without_history(system: System, *, endless: bool = False) -> System:
     """The system without its stores, time-limited resources and shiftable demand; or with each
     as a unit that never runs out. What a hybrid plant sends straight to the grid is always kept."""
@@ -40,11 +47,7 @@ def without_history(system: System, *, endless: bool = False) -> System:
             varies = given_mw.min() < most_mw
             if varies:
                 profiles.append(Series(name=name, values=given_mw / most_mw))
-            kept = {field: getattr(row, field) for field in _KEPT_FIELDS if hasattr(row, field)}
-            kept["overrides"] = list(filter(None, [override_of(row, "mttr_h")]))
-            units.append(
-                Unit(name=name, capacity_mw=most_mw, profile=name if varies else None, **kept)
-            )
+            units.append(unit_like(row, name, most_mw, name if varies else None))
     changes: dict[str, Any] = dict.fromkeys(RESOURCES_WITH_HISTORY, ())
     return replace(
         system, units=(*system.units, *units), profiles=(*system.profiles, *profiles), **changes

@@ -92,9 +92,8 @@ def _by_pilots(
             best, aimed = race(best, piloted(setup, request.options))
             if not best.has_enough:
                 seen = f"{best.losses:,.0f} of {best.run.samples:,} plain {best.run.unit}"
-                return _with_fitted_day(
-                    request, aimed
-                ), f"importance sampling, since {seen} lost load"
+                setup = _with_fitted_day(request, aimed)
+                return setup, f"importance sampling, since {seen} lost load"
             plain = plain if best.setup.job.control else best
             if _WORTH_A_CHANGE * aimed.work_ns < best.work_ns:
                 best, name = aimed, "importance sampling"

@@ -9,13 +9,12 @@ import numpy as np
 from convrel.dispatch.components import sites_of
 from convrel.engines.exact import assess_exact
 from convrel.engines.guide.cuts import Cut, Cuts
-from convrel.engines.simulation.bounds import without_history
+from convrel.engines.simulation.bounds import unit_like, without_history
 from convrel.exact.tables.build import TableOptions
 from convrel.model.adjust import as_one_node, unplaced
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.model.options import unused_name
-from convrel.model.overrides import override_of
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.units import Unit
@@ -28,7 +27,6 @@ _MOST_CHANGES, _MOST_POINTS, _POINTS_TO_A_UNIT = 60, 1 << 18, 256
 _MOST_RECURSION = 100_000_000
 # A floor is lower without common causes, and far quicker than with more than so many.
 _MOST_CAUSES = 3
-_OUTAGE_FIELDS = ("forced_outage_rate", "mttr_h", "technology", "outage_profile", "temperature")
 
 
 class CutRisk(NamedTuple):
@@ -125,9 +123,7 @@ def _node_of(cuts: Cuts, cut: Cut, with_resources: bool) -> System:
     import_mw = cuts.imports_mw(cut, cuts.need_mw(cut.is_inside).max())
     for number, link in enumerate(system.branches or system.ties):
         if import_mw[number]:
-            own = {field: getattr(unplaced(system, link), field) for field in _OUTAGE_FIELDS}
-            own["overrides"] = list(filter(None, [override_of(link, "mttr_h")]))
-            units.append(Unit(name=f"{prefix} {number}", capacity_mw=import_mw[number], **own))
+            units.append(unit_like(unplaced(system, link), f"{prefix} {number}", import_mw[number]))
     if import_mw[-1]:
         units.append(Unit(name=prefix, capacity_mw=import_mw[-1]))
     no_load = Series(name="load", values=np.zeros(system.timeline.steps))

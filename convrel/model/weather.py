@@ -80,6 +80,11 @@ def changing_rates(system: System) -> dict[int, ChangingRate]:
     return found
 
 
+def mean_rate(system: System, changing: ChangingRate) -> float:
+    """Over all steps, with each scenario weighted by its probability."""
+    return system.expected_sum(changing.rate) * system.timeline.step_h / system.mean_hours
+
+
 def _sources(system: System) -> Iterator[tuple[Any, _Source]]:
     curves = {curve.technology for curve in system.outage_curves}
     profiles = {series.name for series in system.outage_rates}

@@ -21,7 +21,7 @@ from convrel.model.atomic import replacing
 from convrel.model.errors import InputError, check_count
 from convrel.model.fingerprint import fingerprint
 from convrel.model.system import System
-from convrel.model.weather import FAILING_TABLES
+from convrel.model.weather import FAILING_TABLES, mean_rate
 from convrel.model.well_being import Criterion
 from convrel.report.contents import CaseStudies, study_cases
 from convrel.report.figures import figures
@@ -220,7 +220,7 @@ def _rates(system: System) -> pd.DataFrame:
             "followed by": rows[0].name + f" and {len(rows) - 1} more" * (len(rows) > 1),
             "follows": rows[0].outage_profile or rows[0].technology,
             "lowest": float(changing.rate.min()),
-            "mean": system.expected_sum(changing.rate) * system.timeline.step_h / system.mean_hours,
+            "mean": mean_rate(system, changing),
             "highest": float(changing.rate.max()),
         }
         for changing, rows in followers.items()

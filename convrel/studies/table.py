@@ -21,6 +21,7 @@ from convrel.model.errors import check_count
 from convrel.model.limits import HOURS_PER_YEAR
 from convrel.model.system import System
 from convrel.model.units import UnitGroup
+from convrel.model.weather import mean_rate
 from convrel.results.result import Result, Tables
 
 
@@ -83,8 +84,9 @@ def _at_step(node: System, group: UnitGroup, step: int | None) -> UnitGroup:
     """A group with the constant rate that it has at a step of the first scenario, or on average."""
     if (changing := node.changing_rate(group.unit)) is None:
         return group
-    mean = node.expected_sum(changing.rate) * node.timeline.step_h / node.mean_hours
-    rate = min(mean, 1.0) if step is None else float(changing.rate[0, step - 1])
+    rate = (
+        min(mean_rate(node, changing), 1.0) if step is None else float(changing.rate[0, step - 1])
+    )
     return group._replace(unit=replace(group.unit, forced_outage_rate=rate))
 
 

@@ -13,21 +13,17 @@ from convrel.execution.compiling.decorators import inlined
 from convrel.model.arrays import Floats
 from convrel.model.limits import LOSS_TOLERANCE_MW
 from convrel.model.system import System
-from convrel.model.well_being import Criterion
 
 
 class OneNode(Transfer):
     """``need_mw[stratum, step]`` is net load less the capacity with no unit on forced outage.
 
-    ``watched_mw`` adds the well-being reserve, or the most that it can be where it is the largest
-    available unit; ``unit_mw`` then holds the capacity of each slot, and is otherwise empty.
+    ``watched_mw`` adds any well-being reserve.
     """
 
     need_mw: Floats
     watched_mw: Floats
     block_peak_mw: Floats
-    unit_mw: Floats
-    reserve_mw: float = 0.0
 
     @inlined
     def site_count(self) -> int:
@@ -38,15 +34,6 @@ class OneNode(Transfer):
     def prepare(self, state: State, outage_mw: Floats, stratum: int, step: int) -> None:
         self.margin_mw[0] = -self.need_mw[stratum, step] - outage_mw[0]
         self.factors.correct(state, stratum, step, self.margin_mw)
-        if len(self.unit_mw):
-            self.reserve_mw = 0.0
-            for slot, unit_mw in enumerate(self.unit_mw):
-                if state.units[slot] and unit_mw > self.reserve_mw:
-                    factor, causes = self.factors.of_slot(slot, stratum, step), self.factors.causes
-                    factor *= not causes.is_taken(state, slot, causes.count)
-                    self.reserve_mw = max(self.reserve_mw, unit_mw * factor)
-        elif self.scopes.marginal:
-            self.reserve_mw = self.watched_mw[stratum, step] - self.need_mw[stratum, step]
 
     @inlined
     def serve_from_units(self) -> float:
@@ -80,9 +67,9 @@ class OneNode(Transfer):
     def place_loss(self, stratum: int, step: int, loss: Floats) -> None:
         """There is no other place."""
 
-    @inlined
-    def is_marginal(self) -> bool:
-        return bool(self.reserve_mw - self.margin_mw[0] > LOSS_TOLERANCE_MW)
+    def watch(self, reserve_mw: Floats) -> None:
+        self.watched_mw = self.need_mw + reserve_mw[:, :, 0]
+        self.block_peak_mw = block_peaks(self.watched_mw)
 
     @inlined
     def is_block_safe(self, state: State, outage_mw: Floats, stratum: int, block: int) -> bool:
@@ -97,25 +84,14 @@ class OneNode(Transfer):
         return bool(self.watched_mw[stratum, step] + outage_mw[0] + taken_mw <= LOSS_TOLERANCE_MW)
 
 
-def one_node_of(
-    system: System, groups: Sequence[Group], components: Components, criterion: Criterion | None
-) -> OneNode:
+def one_node_of(system: System, groups: Sequence[Group], components: Components) -> OneNode:
     """The arrays of a system with at most one area and no buses."""
-    need_mw = watched_mw = needs_of(system, groups)[:, :, 0]
-    unit_mw = np.zeros(0)
-    if criterion is not None and criterion.kind == "largest-available":
-        unit_mw = components.available_mw
-        watched_mw = need_mw + unit_mw.max(initial=0)
-    elif criterion is not None:
-        levels = system.load_levels[0]
-        reserves = [criterion.reserve_mw(system, load_factor=level) for level in levels]
-        watched_mw = need_mw + np.concatenate([mw for mw in reserves if mw is not None])
+    need_mw = needs_of(system, groups)[:, :, 0]
     return OneNode(
-        scopes=scopes_of(system, well_being=criterion is not None),
+        scopes=scopes_of(system),
         factors=capacity_factors_of(system, groups, components, components.outage_mw),
         margin_mw=np.zeros(1),
         need_mw=need_mw,
-        watched_mw=watched_mw,
-        block_peak_mw=block_peaks(watched_mw),
-        unit_mw=unit_mw,
+        watched_mw=need_mw,
+        block_peak_mw=block_peaks(need_mw),
     )

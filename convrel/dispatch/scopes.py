@@ -12,7 +12,7 @@ class Scopes(Struct):
     - the system, and each area up to ``stop_area``; a lone area is the system itself;
     - for a network, the system as ``one_node``, and what the network has ``added`` to that;
     - for one node with resources, its control variate as ``one_node``;
-    - for well-being, the ``marginal`` and the ``healthy`` state;
+    - for well-being, the ``marginal`` state of the system and of each area, then the ``healthy``;
     - each bus;
     - each tie, interface or branch while it is at its limit, and each branch while it is out;
     - the system while each common cause acts.
@@ -37,7 +37,8 @@ def scopes_of(system: System, *, well_being: bool = False, controlled: bool = Fa
     """The layout of a system's scopes."""
     has_areas, is_network = len(system.areas) > 1, bool(system.branches)
     stop_area = 1 + len(system.areas) if has_areas else 1
-    first_bus = stop_area + 2 if is_network or well_being else stop_area + controlled
+    marginal = stop_area + 2 if is_network else stop_area + controlled
+    first_bus = marginal + 2 * stop_area * well_being
     first_limit = first_bus + len(system.buses)
     first_outage = first_limit + len(system.ties) + len(system.interfaces) + len(system.branches)
     first_cause = first_outage + len(system.branches)
@@ -46,8 +47,8 @@ def scopes_of(system: System, *, well_being: bool = False, controlled: bool = Fa
         stop_area=stop_area,
         one_node=stop_area if is_network or controlled else 0,
         added=stop_area + 1 if is_network else 0,
-        marginal=stop_area if well_being else 0,
-        healthy=stop_area + 1 if well_being else 0,
+        marginal=marginal if well_being else 0,
+        healthy=marginal + stop_area if well_being else 0,
         first_bus=first_bus,
         first_limit=first_limit,
         first_outage=first_outage,

@@ -10,6 +10,7 @@ from convrel.dispatch.components import Components, Group, State
 from convrel.dispatch.network.buses import buses_of
 from convrel.dispatch.offers import NOTHING_MW, Offers, room_for_offers
 from convrel.dispatch.one_node import one_node_of
+from convrel.dispatch.reserve import Reserve, reserve_of
 from convrel.dispatch.resources.limited import Limited, limited_of
 from convrel.dispatch.resources.shiftable import Shiftables, shiftables_of
 from convrel.dispatch.resources.stores import Stores, stores_of
@@ -37,6 +38,7 @@ class Dispatch(Struct):
     """
 
     transfer: Transfer
+    reserve: Reserve
     step_h: float
     loss: Floats = scratch()
     has_history: bool = False
@@ -71,12 +73,27 @@ class Dispatch(Struct):
         transfer = self.transfer
         transfer.prepare(state, outage_mw, stratum, step)
         self._conclude(transfer.serve_from_units(), stratum, step)
-        if transfer.scopes.marginal:
-            is_marginal = self.is_calm and transfer.is_marginal()
-            self.loss[transfer.scopes.marginal] = is_marginal
-            self.is_calm &= not is_marginal
         self._place_on_causes(state)
+        if self.reserve.trials:
+            self._watch(state, outage_mw, stratum, step)
         self.is_slack = self.is_calm
+
+    @routine
+    def _watch(self, state: State, outage_mw: Floats, stratum: int, step: int) -> None:
+        """Try the well-being reserve, once the plan is made."""
+        self._find_ready(state, stratum, step)
+        self._clear_if_calm()
+        if self.reserve.mark_marginal(self.transfer, state, outage_mw, stratum, step, self.loss):
+            self.is_calm = self.is_slack = False
+
+    @inlined
+    def _find_ready(self, state: State, stratum: int, step: int) -> None:
+        """Tell the reserve what resources could give."""
+
+    @inlined
+    def _clear_if_calm(self) -> None:
+        for scope in range(len(self.loss) if self.is_calm else 0):
+            self.loss[scope] = 0.0
 
     @inlined
     def _conclude(self, short_mw: float, stratum: int, step: int) -> None:
@@ -92,7 +109,7 @@ class Dispatch(Struct):
     @inlined
     def is_unmoved_by(self, site: int) -> bool:
         """Whether more capacity at a site would change nothing in the last plan."""
-        return self.transfer.has_spare(site)
+        return not self.reserve.trials and self.transfer.has_spare(site)
 
     @inlined
     def is_full(self) -> bool:
@@ -135,10 +152,28 @@ class ResourceDispatch(Dispatch):
     now_h: float = 0.0
     planned_h: float = 0.0
 
-    @routine
+    @inlined
     def plan(
         self, state: State, outage_mw: Floats, stratum: int, step: int, now: float, hours: float
     ) -> None:
+        self.now_h = (step + now) * self.step_h
+        self._plan(state, outage_mw, stratum, step, hours)
+        if self.reserve.trials:
+            self._watch(state, outage_mw, stratum, step)
+
+    @inlined
+    def _find_ready(self, state: State, stratum: int, step: int) -> None:
+        given_mw = self.reserve.given_mw
+        for site in range(len(given_mw)):
+            given_mw[site] = 0.0
+        self.stores.prepare(state, stratum, step)
+        self.stores.add_ready(given_mw, self.step_h, self.planned_h > 0)
+        self.limited.prepare(step)
+        self.limited.add_ready(given_mw, self.now_h)
+        self.shiftable.add_ready(given_mw, state)
+
+    @routine
+    def _plan(self, state: State, outage_mw: Floats, stratum: int, step: int, hours: float) -> None:
         stores, shiftable, offers = self.stores, self.shiftable, self.offers
         self.transfer.prepare(state, outage_mw, stratum, step)
         short_mw = deficit_mw = self.transfer.serve_from_units()
@@ -148,7 +183,7 @@ class ResourceDispatch(Dispatch):
             self._place(0.0, stratum, step)
             return
         stores.prepare(state, stratum, step)
-        self.now_h, self.planned_h = (step + now) * self.step_h, hours
+        self.planned_h = hours
         if self.is_slack:
             stores.rank(hours)
         else:
@@ -194,8 +229,7 @@ class ResourceDispatch(Dispatch):
         for index, site in enumerate(self.shiftable.site):
             lost_mw = self.shiftable.lost_mw(index)
             if lost_mw > 0:
-                for scope in range(len(self.loss) if self.is_calm else 0):
-                    self.loss[scope] = 0.0
+                self._clear_if_calm()
                 self.loss[SYSTEM], self.is_calm = self.loss[SYSTEM] + lost_mw, False
                 if self.transfer.by_place:
                     self.transfer.add_loss(site, lost_mw, stratum, step, self.loss)
@@ -226,6 +260,7 @@ class ResourceDispatch(Dispatch):
                     shiftable.rate_mw[offer.owner - shiftable.first_owner] = offer.moved_mw
                 else:
                     limited.is_called[offer.owner - limited.first_owner] = True
+                    limited.rate_mw[offer.owner - limited.first_owner] = offer.moved_mw
                     limited.is_any_called = True
         return short_mw, unmet_mw
 
@@ -282,7 +317,7 @@ class ResourceDispatch(Dispatch):
     @inlined
     def is_unmoved_by(self, site: int) -> bool:
         """Stores that are used in turn take a new order at every change, wherever it is."""
-        return self.stores.is_level and self.transfer.has_spare(site)
+        return self.stores.is_level and not self.reserve.trials and self.transfer.has_spare(site)
 
     @inlined
     def is_full(self) -> bool:
@@ -301,18 +336,42 @@ class ResourceDispatch(Dispatch):
         if self.stores.changes.any:
             self.stores.take_limits(stratum, step)
         self.stores.start_step()
+        if self.reserve.trials:
+            self.stores.note_charge()
         if len(self.shiftable.site):
             self.shiftable.start_step(stratum, step)
 
     @inlined
     def look_back(self, stratum: int, step: int) -> None:
         self.stores.take_limits(stratum, step)
+        self.stores.note_charge()
         self.shiftable.by_step.fill(self.shiftable.limits, stratum, step)
 
     @inlined
     def end_sample(self, weight: float) -> None:
         for store, stored_mwh in enumerate(self.stores.stored_mwh):
             self.ended_mwh[store] += weight * stored_mwh
+
+    @inlined
+    def given_mw(self, owner: int) -> float:
+        """What a resource gives in the last plan. They are numbered as the owners of offers."""
+        limited, shiftable = self.limited, self.shiftable
+        if owner < limited.first_owner:
+            return float(max(self.stores.rate_mw[owner], 0.0))
+        if owner < shiftable.first_owner:
+            index = owner - limited.first_owner
+            return float(limited.rate_mw[index] * limited.is_called[index])
+        return float(max(shiftable.rate_mw[owner - shiftable.first_owner], 0.0))
+
+    @routine
+    def scale(self, owner: int, factor: float) -> None:
+        """Make a resource larger or smaller, until the limits of another step are taken."""
+        if owner < self.limited.first_owner:
+            self.stores.scale(owner, factor)
+        elif owner < self.shiftable.first_owner:
+            self.limited.power_mw[owner - self.limited.first_owner] *= factor
+        else:
+            self.shiftable.scale(owner - self.shiftable.first_owner, factor)
 
     def memory_size(self) -> int:
         """How many numbers hold all that the resources carry from one step to the next."""
@@ -339,7 +398,7 @@ def dispatch_of(
     criterion: Criterion | None = None,
     fixed_mw: Floats | None = None,
 ) -> Dispatch:
-    """The dispatch of a system. A well-being ``criterion`` and ``fixed_mw`` are for one node."""
+    """The dispatch of a system. ``criterion`` is for well-being, and ``fixed_mw`` for one node."""
     transfer: Transfer
     if system.branches:
         transfer = buses_of(system, groups, components)
@@ -348,15 +407,20 @@ def dispatch_of(
     elif len(system.areas) > 1 or system.buses:
         transfer = ties_of(system, groups, components)
     else:
-        transfer = one_node_of(system, groups, components, criterion)
-    if fixed_mw is not None:
-        transfer.scopes = scopes_of(system, controlled=True)
+        transfer = one_node_of(system, groups, components)
+    transfer.scopes = scopes_of(
+        system, well_being=criterion is not None, controlled=fixed_mw is not None
+    )
+    reserve = reserve_of(system, components, transfer.scopes, criterion)
+    if criterion is not None:
+        transfer.watch(reserve.most_mw)
     loss, step_h = np.zeros(transfer.scopes.size), system.timeline.step_h
     if not (resources := len(system.storage) + len(system.limited) + len(system.shiftable)):
-        return Dispatch(transfer=transfer, step_h=step_h, loss=loss)
+        return Dispatch(transfer=transfer, reserve=reserve, step_h=step_h, loss=loss)
     stores = stores_of(system, groups, components)
     return ResourceDispatch(
         transfer=transfer,
+        reserve=reserve,
         step_h=step_h,
         loss=loss,
         stores=stores,

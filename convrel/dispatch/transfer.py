@@ -93,9 +93,9 @@ class Transfer(Struct):
         return lost_mw
 
     @inlined
-    def is_marginal(self) -> bool:
-        """Whether a state that serves its load lacks the well-being reserve."""
-        return False
+    def add_at(self, direction: int, site: int, change_mw: float) -> None:
+        """Add capacity (giving) or load (taking) at a site, or take it away again."""
+        self.margin_mw[site] += change_mw if direction == GIVE else -change_mw
 
     @inlined
     def may_move(self, direction: int, site: int) -> bool:
@@ -106,6 +106,10 @@ class Transfer(Struct):
     def has_spare(self, site: int) -> bool:
         """True if units can still send power to a site, so more of it there changes nothing."""
         return False
+
+    @abstractmethod
+    def watch(self, reserve_mw: Floats) -> None:
+        """Count a step as safe only with this much to spare, by stratum, step and area."""
 
     @inlined
     def forget(self) -> None:

@@ -29,10 +29,6 @@ class ByTrial(Transfer):
         """What the prepared state loses, with all that has been added to it."""
 
     @abstractmethod
-    def add_at(self, direction: int, site: int, change_mw: float) -> None:
-        """Add capacity (giving) or load (taking) at a site, or take it away again."""
-
-    @abstractmethod
     def price_at(self, site: int) -> float:
         """After a loss: at most how many MW of it one more MW at a site would save."""
 

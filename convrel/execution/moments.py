@@ -44,15 +44,18 @@ class Moments:
 
     @classmethod
     def of(cls, rows: Floats, sizes: Ints | None = None) -> Moments:
-        """From one row for each sample. ``sizes`` cuts them into groups, each of one stratum."""
+        """From one row for each sample, or one stack of rows.
+
+        ``sizes`` cuts the samples into groups, each of one stratum.
+        """
         sizes = np.array([len(rows)]) if sizes is None else sizes
         starts = np.cumsum(sizes) - sizes
         # Measured from the first of their group, samples that are alike have no spread at all.
         offsets = rows - np.repeat(rows[starts], sizes, axis=0)
-        offsets -= np.repeat(np.add.reduceat(offsets, starts) / sizes[:, None], sizes, axis=0)
+        offsets -= np.repeat((np.add.reduceat(offsets, starts).T / sizes).T, sizes, axis=0)
         inflation = np.repeat(sizes / np.maximum(sizes - 1, 1), sizes)
         # einsum, since BLAS may add in an order that depends on the machine's threads.
-        covariance = np.einsum("i,ij,ik->jk", inflation, offsets, offsets)
+        covariance = np.einsum("i,i...j,i...k->...jk", inflation, offsets, offsets)
         hits = np.count_nonzero(rows, axis=0).astype(float)
         return cls(len(rows), rows.sum(axis=0), covariance, (rows**2).sum(axis=0), hits)
 

@@ -13,7 +13,18 @@ from pathlib import Path
 from convrel.execution.checkpoint import Checkpoint, RunningTally
 from convrel.execution.errors import ExecutionError
 from convrel.execution.runner import RunOptions
+from convrel.model.errors import InputError
 from convrel.model.fingerprint import fingerprint
+
+
+class OutOfTimeError(InputError):
+    """The time limit passed in the middle of a study."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the time limit passed before there was a first estimate; allow more time, or give a "
+            "checkpoint and repeat the command"
+        )
 
 
 class RunSequence:

@@ -14,6 +14,11 @@ def new_seed() -> int:
     return secrets.randbits(32)
 
 
+def other_seed(seed: int) -> int:
+    """The seed of a second run that must be independent of the first. It undoes itself."""
+    return seed ^ (1 << 52)
+
+
 def stream(seed: int, batch: int, purpose: str = "") -> np.random.Generator:
     """The same numbers for the same arguments, and independent ones for any others.
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from convrel.execution.batches import Batch
 from convrel.execution.moments import Convergence, Moments, Sums, Tally
 from convrel.execution.runner import MIN_EVENTS
 from convrel.execution.streams import stream
-from convrel.model.arrays import Floats
+from convrel.model.arrays import Floats, Indexes
 from convrel.montecarlo.model import Model
 from convrel.montecarlo.outages.event_list import new_event_list
 from convrel.montecarlo.outages.history import new_history
@@ -20,10 +20,13 @@ from convrel.montecarlo.outages.path import new_path
 from convrel.montecarlo.outages.states import StateDistribution
 from convrel.montecarlo.outages.transitions import Transitions
 from convrel.montecarlo.recording.columns import ENERGY, EVENTS, HOURS
+from convrel.montecarlo.recording.effects import new_effects
 from convrel.montecarlo.samplers import weighted
 from convrel.montecarlo.samplers.chronological import Chronological
 from convrel.montecarlo.samplers.excursions import Excursions, excursion_fields
 from convrel.montecarlo.samplers.methods import METHODS
+from convrel.montecarlo.samplers.nudged import Nudged
+from convrel.montecarlo.samplers.nudges import Nudges
 from convrel.montecarlo.samplers.sampler import MOST_PIECES, Sampler, run_groups
 from convrel.montecarlo.variance.control import Control
 from convrel.montecarlo.variance.fitted_control import FittedControl
@@ -48,13 +51,23 @@ _DRAWS_PER_LINK = 5
 _NEGLIGIBLE_H = 1e-12
 
 
+class Nudging(NamedTuple):
+    """Some nudges, the ``seasons`` to tell apart, and the scope of each output that is wanted."""
+
+    nudges: Nudges
+    seasons: int
+    output_scope: Indexes
+
+
 @dataclass(frozen=True, kw_only=True)
 class SimulationJob:
     """The plain sequential sampler has no ``times``, and only a distorted chain has ``distorted``.
     With resources, ``times`` are those of the excursions.
 
     Unless ``by_place``, only the system's hours and energy are found. ``keep_years`` keeps each
-    year of each pass. ``warm_ups`` passes lead up to each one that is recorded.
+    year of each pass. ``warm_ups`` passes lead up to each one that is recorded. With
+    ``nudging``, every day of loss is replayed with each nudge. A run that ``is_for_well_being``
+    stops on the errors of the marginal state.
     """
 
     model: Model
@@ -74,6 +87,8 @@ class SimulationJob:
     by_place: bool = True
     keep_years: bool = False
     warm_ups: int = 0
+    nudging: Nudging | None = None
+    is_for_well_being: bool = False
 
     @property
     def least_samples(self) -> int:
@@ -162,7 +177,7 @@ class SimulationJob:
             return kind(**parts, times=self.times, loss=dispatch.loss.copy())
         components, transfer = model.components, dispatch.transfer
         keeps_units = components.is_switch[: components.first_link].any() or bool(
-            len(transfer.factors.slots) or transfer.scopes.marginal
+            len(transfer.factors.slots) or transfer.scopes.marginal or self.nudging
         )
         chains = components, model.forward, model.clocks, model.sites
         parts |= {
@@ -176,12 +191,22 @@ class SimulationJob:
             return Chronological(**parts)
         assert isinstance(dispatch, ResourceDispatch)
         passes = self.warm_ups + 1
-        return Excursions(
+        parts |= excursion_fields(model.recording.day, passes, dispatch, len(self.states.posterior))
+        parts |= {
+            "history": new_history(*chains[:2], model.backward, model.clocks, passes, headroom),
+            "times": self.times,
+            "anchored": model.new_state(),
+        }
+        if self.nudging is None:
+            return Excursions(**parts)
+        nudges, seasons, output_scope = self.nudging
+        scopes = transfer.scopes.stop_area if self.by_place else 1
+        return Nudged(
             **parts,
-            **excursion_fields(model.recording.day, passes, dispatch, len(self.states.posterior)),
-            history=new_history(*chains[:2], model.backward, model.clocks, passes, headroom),
-            times=self.times,
-            anchored=model.new_state(),
+            nudges=nudges.for_thread(),
+            effects=new_effects(samples, seasons, scopes, len(nudges.list), output_scope),
+            day_weight=np.zeros(len(parts["lost_on"])),
+            was_full=np.zeros_like(parts["was_calm"]),
         )
 
     def moments(self, tally: Tally, scope: int) -> Moments:
@@ -194,6 +219,9 @@ class SimulationJob:
         """That of the system's hours, energy and, where there are any, events."""
         if self.is_certain:
             return Convergence(cov=0.0, events=math.inf)
+        marginal: Moments = tally["indices"][self.model.recording.scopes.marginal]
+        if self.is_for_well_being and marginal.hits[HOURS]:
+            return marginal.convergence([HOURS, EVENTS] if marginal.hits[EVENTS] else [HOURS])
         moments = self.moments(tally, SYSTEM)
         has_events = moments.hits[EVENTS] and moments.total[EVENTS] > 0 and self.model.has_rates
         found = moments.convergence([HOURS, ENERGY, EVENTS] if has_events else [HOURS, ENERGY])

@@ -1,4 +1,4 @@
-"""Makes the job of each kind of run: plain or weighted, with excursions, in one pass, or paired."""
+"""Makes the job of each kind of run: plain or weighted, with excursions, or in one pass."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from convrel.model.arrays import Floats, Ints
 from convrel.model.system import System
 from convrel.montecarlo.job import SimulationJob
-from convrel.montecarlo.model import Model, model_of
+from convrel.montecarlo.model import Model
 from convrel.montecarlo.outages.states import state_distribution
 from convrel.montecarlo.outages.transitions import distorted_transitions
 from convrel.montecarlo.samplers.methods import sample_unit
@@ -103,10 +103,3 @@ def with_favour(system: System, job: SimulationJob, favour: Floats, band: Ints) 
         batch_size=batch_size,
         round_size=round_size,
     )
-
-
-def paired(job: SimulationJob, system: System) -> SimulationJob:
-    """The job for a system with the same components, to draw the same states and keep each year."""
-    model = model_of(system)
-    states = replace(job.states, components=model.components)
-    return replace(job, model=model, states=states, by_place=False, keep_years=True)

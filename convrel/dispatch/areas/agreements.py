@@ -46,10 +46,6 @@ class Agreements(Areas, ByTrial):
             to_receive -= received
 
     @inlined
-    def add_at(self, direction: int, site: int, change_mw: float) -> None:
-        self.margin_mw[site] += change_mw if direction == GIVE else -change_mw
-
-    @inlined
     def price_at(self, site: int) -> float:
         return 1.0
 

@@ -20,10 +20,12 @@ from convrel.model.system import System
 class Areas(Transfer):
     """``need_mw[stratum, step, area]`` is net load less the capacity with no forced outage.
 
+    ``watched_mw`` adds any well-being reserve.
     ``open_mw[GIVE]`` is the shortage that each area still has, and ``open_mw[TAKE]`` its surplus.
     """
 
     need_mw: Floats
+    watched_mw: Floats
     block_peak_mw: Floats
     load_points: LoadPoints
     open_mw: Floats = scratch()
@@ -87,8 +89,12 @@ class Areas(Transfer):
         is_safe = True
         for area in range(len(self.margin_mw)):
             out_mw = outage_mw[area] + self.factors.causes.most_taken_mw(state, area)
-            is_safe &= self.need_mw[stratum, step, area] + out_mw <= LOSS_TOLERANCE_MW
+            is_safe &= self.watched_mw[stratum, step, area] + out_mw <= LOSS_TOLERANCE_MW
         return is_safe
+
+    def watch(self, reserve_mw: Floats) -> None:
+        self.watched_mw = self.need_mw + reserve_mw
+        self.block_peak_mw = block_peaks(self.watched_mw)
 
 
 def area_fields(system: System, groups: Sequence[Group], components: Components) -> dict[str, Any]:
@@ -99,6 +105,7 @@ def area_fields(system: System, groups: Sequence[Group], components: Components)
         "factors": capacity_factors_of(system, groups, components, components.outage_mw),
         "margin_mw": np.zeros(need_mw.shape[2]),
         "need_mw": need_mw,
+        "watched_mw": need_mw,
         "block_peak_mw": block_peaks(need_mw),
         "load_points": load_points_of(system),
         "open_mw": np.zeros((2, need_mw.shape[2] + len(system.interfaces))),

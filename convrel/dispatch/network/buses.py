@@ -169,6 +169,15 @@ class Buses(ByTrial):
                 factorise_branch(self.network, index)
             loss[scopes.first_outage + index] = saved_mw if saved_mw > LOSS_TOLERANCE_MW else 0.0
 
+    def watch(self, reserve_mw: Floats) -> None:
+        """The reserve of one area of several would take the loads out of their proportions."""
+        safe = self.safe
+        if reserve_mw.shape[2] > 1 or not len(safe.total_mw):
+            safe.total_mw = safe.total_mw[:0]
+        else:
+            safe.total_mw = safe.total_mw + reserve_mw[:, :, 0]
+            safe.block_peak_mw = block_peaks(safe.total_mw)
+
     @inlined
     def forget(self) -> None:
         self.safe.known, self.safe.flow_limit_mw = -1, 0.0

@@ -21,17 +21,19 @@ _NO_PAUSE_H = 1e-6
 class Limited(Struct):
     """``calls`` is infinite where there is no limit. ``day`` and ``year`` number each step's.
 
-    Among the owners of offers these come after the stores, from ``first_owner``.
+    Among the owners of offers these come after the stores, from ``first_owner``. One that
+    ``is_called`` gives ``rate_mw``.
     """
 
     site: Indexes
-    power_mw: Floats
     hours: Floats
     calls: Floats
     is_continuous: Bools
     day: Indexes
     year: Indexes
     first_owner: int
+    power_mw: Floats = scratch()
+    rate_mw: Floats = scratch()
     hours_left: Floats = scratch()
     calls_left: Floats = scratch()
     runs_until_h: Floats = scratch()
@@ -94,13 +96,22 @@ class Limited(Struct):
     def offer(self, offers: Offers, transfer: Transfer, now_h: float) -> None:
         """Offer the power of each that can go on, or be called anew."""
         for index, site in enumerate(self.site):
-            can_run = self.hours_left[index] > _INSTANT_H
-            if self._is_running(index, now_h):
-                can_run |= self.is_continuous[index]
-            else:
-                can_run &= self.calls_left[index] >= 1
+            can_run = self._can_run(index, now_h)
             if can_run and self.power_mw[index] > 0 and transfer.may_move(GIVE, site):
                 offers.add(self.first_owner + index, site, self.power_mw[index], math.inf, 1.0)
+
+    @inlined
+    def add_ready(self, by_site_mw: Floats, now_h: float) -> None:
+        """Add what each could give."""
+        for index, site in enumerate(self.site):
+            by_site_mw[site] += self.power_mw[index] * self._can_run(index, now_h)
+
+    @inlined
+    def _can_run(self, index: int, now_h: float) -> bool:
+        has_hours = self.hours_left[index] > _INSTANT_H
+        if self._is_running(index, now_h):
+            return bool(has_hours or self.is_continuous[index])
+        return bool(has_hours and self.calls_left[index] >= 1)
 
     @inlined
     def _is_running(self, index: int, now_h: float) -> bool:
@@ -143,7 +154,7 @@ def limited_of(system: System) -> Limited:
         25 if row.hours_per_day == 24 and not row.continuous else row.hours_per_day
         for row in limited
     ]
-    hours_left, calls_left, runs_until_h = np.zeros((3, len(limited)))
+    rate_mw, hours_left, calls_left, runs_until_h = np.zeros((4, len(limited)))
     return Limited(
         site=indexes(sites_of(system, limited)),
         power_mw=np.array([row.power_mw for row in limited], float),
@@ -153,6 +164,7 @@ def limited_of(system: System) -> Limited:
         day=indexes(timeline.numbers("day")),
         year=indexes(timeline.numbers("year")),
         first_owner=len(system.storage),
+        rate_mw=rate_mw,
         hours_left=hours_left,
         calls_left=calls_left,
         runs_until_h=runs_until_h,

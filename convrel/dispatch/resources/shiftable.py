@@ -158,6 +158,26 @@ class Shiftables(Struct):
         return have_all_bid
 
     @inlined
+    def add_ready(self, by_site_mw: Floats, state: State) -> None:
+        """Add what each could put off for a whole step, or is putting off; less what falls due."""
+        for index, site in enumerate(self.site):
+            if self.is_due[index]:
+                by_site_mw[site] -= self.due_mw[index] * self._limit(_PAID, index)
+            elif self._in_service(state, index):
+                lasting_mw = self._room_mwh(index) * self._limit(_BORROWED, index) / self.step_h
+                ready_mw = min(self._limit(_POWER, index), lasting_mw)
+                by_site_mw[site] += max(ready_mw, self.rate_mw[index])
+
+    @inlined
+    def scale(self, index: int, factor: float) -> None:
+        """Make one larger or smaller, with its debt."""
+        for field in (_POWER, _PAYBACK, _ENERGY):
+            self.limits[field * len(self.site) + index] *= factor
+        self.debt_mwh[index] *= factor
+        self.due_mw[index] *= factor
+        self.spilt_mw[index] *= factor
+
+    @inlined
     def _growth_mw(self, index: int) -> float:
         rate_mw = self.rate_mw[index]
         factor = self._limit(_BORROWED, index) if rate_mw > 0 else 1 / self._limit(_PAID, index)

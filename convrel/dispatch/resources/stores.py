@@ -48,11 +48,10 @@ class Stores(Struct):
 
     ``rate_mw`` is what each store gives now, and is negative while it charges. ``order`` has the
     longest time to go first. ``spill_mw`` is the inflow that each last offered for want of room.
+    For well-being, ``began_mwh`` is what each held as the step began.
     """
 
     site: Indexes
-    power_mw: Floats
-    hours_per_mwh: Floats
     initial_mwh: Floats
     fed: Indexes
     inflows_mw: Floats
@@ -63,6 +62,8 @@ class Stores(Struct):
     can_rest: bool
     is_stepwise: bool
     is_level: bool
+    power_mw: Floats = scratch()
+    hours_per_mwh: Floats = scratch()
     limit_mw: Floats = scratch()
     charge_mw: Floats = scratch()
     energy_mwh: Floats = scratch()
@@ -70,6 +71,8 @@ class Stores(Struct):
     kept: Floats = scratch()
     drawn_per_stored: Floats = scratch()
     stored_mwh: Floats = scratch()
+    began_mwh: Floats = scratch()
+    inflow_scale: Floats = scratch()
     inflow_mw: Floats = scratch()
     in_service: Floats = scratch()
     rate_mw: Floats = scratch()
@@ -133,7 +136,7 @@ class Stores(Struct):
         if len(self.fed):
             inflows_mw = self.inflows_mw[stratum % len(self.inflows_mw), step]
             for index, store in enumerate(self.fed):
-                self.inflow_mw[store] = inflows_mw[index]
+                self.inflow_mw[store] = inflows_mw[index] * self.inflow_scale[store]
         for index, store in enumerate(self.failing):
             self.in_service[store] = state.units[self.slot[index]]
             if self.loses_inflow[store]:
@@ -206,6 +209,31 @@ class Stores(Struct):
             else:
                 have_all_bid = False
         return have_all_bid
+
+    @inlined
+    def note_charge(self) -> None:
+        """Set ``began_mwh``."""
+        for store, stored_mwh in enumerate(self.stored_mwh):
+            self.began_mwh[store] = stored_mwh
+
+    @inlined
+    def add_ready(self, by_site_mw: Floats, step_h: float, is_planned: bool) -> None:
+        """Add what each could keep up for the whole step, or what it is giving if that is more."""
+        for store, site in enumerate(self.site):
+            lasting_mw = self.began_mwh[store] / step_h + self.inflow_mw[store]
+            ready_mw = min(self.limit_mw[store], lasting_mw) * self.in_service[store]
+            by_site_mw[site] += max(ready_mw, self.rate_mw[store] * is_planned)
+
+    @inlined
+    def scale(self, store: int, factor: float) -> None:
+        """Make one larger or smaller, with its charge and its inflow."""
+        self.hours_per_mwh[store] /= factor
+        self.power_mw[store] *= factor
+        self.limit_mw[store] *= factor
+        self.charge_mw[store] *= factor
+        self.energy_mwh[store] *= factor
+        self.stored_mwh[store] *= factor
+        self.inflow_scale[store] *= factor
 
     @inlined
     def rationed_mwh(self, hours: float) -> float:
@@ -281,6 +309,8 @@ def stores_of(system: System, groups: Sequence[Group], components: Components) -
         kept=most["kept"],
         drawn_per_stored=1 / most["efficiency"],
         stored_mwh=stored_mwh,
+        began_mwh=stored_mwh.copy(),
+        inflow_scale=np.ones(len(stores)),
         inflow_mw=inflow_mw,
         in_service=np.ones(len(stores)),
         rate_mw=rate_mw,

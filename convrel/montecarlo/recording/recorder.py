@@ -19,10 +19,13 @@ from convrel.montecarlo.recording.columns import (
     COLUMNS,
     CONTROL,
     DAYS,
+    DEEPEST,
     ENERGY,
     EVENTS,
     HOURS,
+    LONGEST,
     WITH_ERRORS,
+    YEAR_COLUMNS,
 )
 from convrel.montecarlo.recording.damage import DamageFunctions, damage_functions_of
 from convrel.montecarlo.recording.interruptions import Interruptions, new_interruptions
@@ -33,11 +36,13 @@ _ROUND_OFF = 1e-10
 class Recorder(Struct):
     """``indices`` has a cell for each scope. For the scopes before the buses, ``months``,
     ``seasons`` and ``scenarios`` have one for each of those, and ``steps[step, scope]`` holds sums.
-    ``years[sample, year, scope]`` keeps single years of the first scopes, without their weight.
+    ``years[sample, year, scope]`` keeps single years of the first scopes, without the weight of
+    their group. ``event_h`` is how long each of those has been losing load.
 
-    Only the first ``watched`` scopes are recorded. ``weight`` is that of the group in hand, and is
-    0 while a pass is run only to warm up. ``plain_hits[0]`` is the weight of the samples that lost
-    load. ``entries`` holds each scope's entries to the loss about to be added.
+    Only the first ``watched`` scopes are recorded. ``weight`` is that of the loss in hand: the
+    ``group_weight``, less on an excursion, and 0 in a warm-up. ``plain_hits[0]`` is the weight
+    of the samples that lost load. ``entries`` holds each scope's entries to the loss about to be
+    added.
     """
 
     scopes: Scopes
@@ -56,9 +61,11 @@ class Recorder(Struct):
     plain_hits: Floats
     entries: Floats
     last_mw: Floats
+    event_h: Floats
     last_day: Ints
     is_calm: bool = True
     weight: float = 1.0
+    group_weight: float = 1.0
     inflation: float = 1.0
     first_scenario_cell: int = 0
     sample: int = 0
@@ -66,7 +73,8 @@ class Recorder(Struct):
     @inlined
     def open_group(self, stratum: int, size: int, weight: float) -> None:
         """Begin some samples of one stratum."""
-        self.weight, self.inflation = weight, size / max(size - 1, 1)
+        self.weight = self.group_weight = weight
+        self.inflation = size / max(size - 1, 1)
         self.first_scenario_cell = stratum * self.scopes.first_bus % len(self.scenarios.sample)
 
     @routine
@@ -84,7 +92,8 @@ class Recorder(Struct):
     @inlined
     def _add_to(self, scope: int, step: int, hours: float, energy: float, events: float) -> None:
         if scope < self.years.shape[2] and self.weight > 0:
-            _add_three(self.years[self.sample, self.year[step], scope], 1.0, hours, energy, events)
+            year = self.years[self.sample, self.year[step], scope]
+            _add_three(year, self.weight / self.group_weight, hours, energy, events)
         self.indices.touch(scope)
         _add_three(self.indices.sample[scope], self.weight, hours, energy, events)
         if scope < self.scopes.first_bus:
@@ -102,16 +111,20 @@ class Recorder(Struct):
         self.is_calm = is_calm
         for scope in range(self.watched):
             self.last_mw[scope] = 0.0 if is_calm else loss[scope]
+            self.event_h[scope] = 0.0
 
     @routine
     def add_next(self, step: int, loss: Floats, hours: float) -> None:
         """Record the next piece of a pass: its entries and days are counted as they come."""
         interruptions = self.interruptions
+        self._count_healthy(step, loss, False)
         for scope in range(self.watched):
             loss_mw, was_served = loss[scope], self.last_mw[scope] == 0
             self.entries[scope], self.last_mw[scope] = was_served, loss_mw
             if loss_mw > 0:
                 self._count_day(scope, step)
+                if scope < self.years.shape[2]:
+                    self._note_extremes(scope, step, hours, was_served)
                 interruptions.claimed_mwh[scope] += self.weight * hours * loss_mw
                 if interruptions.is_followed[scope]:
                     interruptions.extend(scope, hours, loss_mw)
@@ -128,16 +141,33 @@ class Recorder(Struct):
             if scope < self.scopes.first_bus:
                 self.steps[step, scope, DAYS] += self.weight
             if scope < self.years.shape[2]:
-                self.years[self.sample, self.year[step], scope, DAYS] += self.weight > 0
+                share = self.weight / self.group_weight
+                self.years[self.sample, self.year[step], scope, DAYS] += share
+
+    @inlined
+    def _note_extremes(self, scope: int, step: int, hours: float, is_new: bool) -> None:
+        self.event_h[scope] = hours if is_new else self.event_h[scope] + hours
+        if self.weight > 0:
+            year = self.years[self.sample, self.year[step], scope]
+            year[LONGEST] = max(year[LONGEST], self.event_h[scope])
+            year[DEEPEST] = max(year[DEEPEST], self.last_mw[scope])
+
+    @inlined
+    def _count_healthy(self, step: int, loss: Floats, is_calm: bool) -> None:
+        """Record the system and the areas that become healthy with the next piece."""
+        scopes = self.scopes
+        for place in range(scopes.stop_area if scopes.healthy else 0):
+            is_healthy = is_calm or loss[place] + loss[scopes.marginal + place] == 0
+            if is_healthy and self.last_mw[place] + self.last_mw[scopes.marginal + place] > 0:
+                self._add_to(scopes.healthy + place, step, 0.0, 0.0, 1.0)
 
     @routine
     def become_calm(self, step: int) -> None:
         """Record that all load, and any reserve, is met again."""
+        self._count_healthy(step, self.last_mw, True)
         for scope in range(self.watched):
             self.last_mw[scope] = 0.0
             self.interruptions.close(scope)
-        if self.scopes.healthy:
-            self._add_to(self.scopes.healthy, step, 0.0, 0.0, 1.0)
         self.is_calm = True
 
     @inlined
@@ -147,11 +177,11 @@ class Recorder(Struct):
             self.last_day[scope] = -1
             if not self.is_calm:
                 self.interruptions.close(scope)
-        if self.scopes.healthy:
-            sample, whole_h = self.indices.sample, self.weight * hours
-            healthy_h = whole_h - sample[SYSTEM, HOURS] - sample[self.scopes.marginal, HOURS]
+        scopes, sample, whole_h = self.scopes, self.indices.sample, self.weight * hours
+        for place in range(scopes.stop_area if scopes.healthy else 0):
+            healthy_h = whole_h - sample[place, HOURS] - sample[scopes.marginal + place, HOURS]
             is_some = healthy_h > _ROUND_OFF * whole_h
-            self.indices.add(self.scopes.healthy, HOURS, healthy_h if is_some else 0.0)
+            self.indices.add(scopes.healthy + place, HOURS, healthy_h if is_some else 0.0)
 
     @inlined
     def close_sample(self) -> None:
@@ -244,7 +274,7 @@ class RecorderLayout:
         scopes, years = self.scopes, int(self.year[-1]) + 1
         indices = new_accumulator(scopes.size, len(COLUMNS) + WITH_ERRORS * bool(scopes.one_node))
         kept = (scopes.stop_area if by_place else 1) if keep_years else 0
-        entries, last_mw = np.zeros((2, scopes.size))
+        entries, last_mw, event_h = np.zeros((3, scopes.size))
         return Recorder(
             scopes=scopes,
             watched=scopes.size if by_place else 1,
@@ -260,9 +290,10 @@ class RecorderLayout:
                 scopes, self.damage, self.bus_area, indices, wanted=follows and by_place
             ),
             steps=np.zeros((len(self.day), scopes.first_bus, BY_STEP)),
-            years=np.zeros((samples, years, kept, BY_STEP)),
+            years=np.zeros((samples, years, kept, len(YEAR_COLUMNS))),
             plain_hits=np.zeros(1),
             entries=entries,
             last_mw=last_mw,
+            event_h=event_h,
             last_day=np.full(scopes.size, -1, np.int64),
         )

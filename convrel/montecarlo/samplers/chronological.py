@@ -135,7 +135,7 @@ class Chronological(Sampler):
             if not (
                 self._is_at_rest() and transfer.is_step_safe(state, events.worst_mw, stratum, step)
             ):
-                self.dispatch.start_step(stratum, step)
+                self._start_step(stratum, step)
                 if events.last_in_step[row] and not self.forward.is_stepwise:
                     self._run_changing_step(stratum, step, row)
                 else:
@@ -154,7 +154,7 @@ class Chronological(Sampler):
         events, state, dispatch, now = self.events, self.state, self.dispatch, 0.0
         is_tried = not events.has_switch[row]
         if is_tried:
-            dispatch.plan(state, events.worst_mw, stratum, step, 0.0, dispatch.step_h)
+            self._plan(events.worst_mw, stratum, step, 0.0, dispatch.step_h)
         if is_tried and dispatch.is_slack:
             self._record(stratum, step, dispatch.operate(dispatch.step_h))
             return
@@ -175,13 +175,25 @@ class Chronological(Sampler):
         left_h = (until - now) * dispatch.step_h
         while left_h > _INSTANT_H:
             now = until - left_h / dispatch.step_h
-            dispatch.plan(state, state.outage_mw, stratum, step, now, left_h)
+            self._plan(state.outage_mw, stratum, step, now, left_h)
             hours = dispatch.operate(left_h)
             self._record(stratum, step, hours)
             left_h -= hours
 
     @inlined
+    def _start_step(self, stratum: int, step: int) -> None:
+        self.dispatch.start_step(stratum, step)
+
+    @inlined
+    def _plan(self, outage_mw: Floats, stratum: int, step: int, now: float, hours: float) -> None:
+        self.dispatch.plan(self.state, outage_mw, stratum, step, now, hours)
+
+    @inlined
     def _record(self, stratum: int, step: int, hours: float) -> None:
+        self._record_loss(stratum, step, hours)
+
+    @inlined
+    def _record_loss(self, stratum: int, step: int, hours: float) -> None:
         self.work[_PIECES] += 1
         if not self.dispatch.is_calm:
             self.work[_LOSSES] += 1

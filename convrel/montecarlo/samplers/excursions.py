@@ -29,7 +29,7 @@ from convrel.montecarlo.outages.states import NO_GAIN, pick
 from convrel.montecarlo.samplers.chronological import Chronological
 from convrel.montecarlo.variance.importance import StepDistribution, first_above
 
-_BASE = -1
+BASE = -1
 
 
 class Excursions(Chronological):
@@ -41,7 +41,8 @@ class Excursions(Chronological):
     whether all load was being met. ``lost_on`` marks the days on which the base lost load.
 
     The excursion in hand has the state ``anchored`` at the step ``anchor``, and scores ``day``,
-    with ``weight`` once that is known. ``log_gains`` is by step of that day, and part.
+    with ``weight`` once that is known. It has left the base by the time ``parting``.
+    ``log_gains`` is by step of that day, and part.
     """
 
     dispatch: ResourceDispatch
@@ -55,29 +56,30 @@ class Excursions(Chronological):
     lost_on: Bools
     anchored: State
     log_gains: Floats
-    group_weight: float = 1.0
     weight: float = math.nan
     anchor: int = 0
-    day: int = _BASE
+    parting: int = 0
+    day: int = BASE
     this_pass: int = 0
     last_edge: int = 0
 
     @inlined
     def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
-        self.group_weight = self.recorder.weight
         if not self._run_base(stratum, rng, aside):
             return False
-        self.dispatch.end_sample(self.group_weight)
+        self.dispatch.end_sample(self.recorder.group_weight)
         for day, lost in enumerate(self.lost_on):
             if lost and not self._score_day(self.day_start[day], False, rng, aside):
                 return False
+        if not self._after_base_days(aside):
+            return False
         # Systematic sampling gives each step its expected number, in order of time.
         cumulative, due = self.times.cumulative[stratum], rng.random()
         while due < cumulative[-1]:
             if not self._score_day(first_above(cumulative, due), True, rng, aside):
                 return False
             due += 1
-        self.recorder.weight = self.group_weight
+        self.recorder.weight = self.recorder.group_weight
         return True
 
     @inlined
@@ -89,8 +91,8 @@ class Excursions(Chronological):
         for day in range(len(self.lost_on)):
             self.lost_on[day] = False
         self.history.draw(self.history.pass_start[self.warm_ups + 1], rng)
-        self.day, self.last_edge = _BASE, 0
-        if not (self.history.has_room() and self._replay(0, self.steps[stratum], rng, aside)):
+        self.day, self.last_edge = BASE, 0
+        if not (self.history.has_room() and self._replay(0, self.steps[stratum], aside)):
             return False
         self._mark_edges(len(self.last_written))
         return True
@@ -112,21 +114,38 @@ class Excursions(Chronological):
         else:
             history.follow_base(offset + stop)
             history.rewind(parting, self.anchored)
-        return history.has_room() and self._replay(self._calm_edge(parting), stop, rng, aside)
+        self.parting = parting
+        has_room = history.has_room() and self._replay(self._calm_edge(parting), stop, aside)
+        return has_room and self._after_day(is_excursion, aside)
 
     @inlined
-    def _calm_edge(self, time: int) -> int:
-        """The last edge up to a time at which the base met all load, or else the very first."""
+    def _after_day(self, is_excursion: bool, aside: Generator) -> bool:
+        """A day has been scored. False means too little room."""
+        return True
+
+    @inlined
+    def _after_base_days(self, aside: Generator) -> bool:
+        """So have all those on which the base lost load."""
+        return True
+
+    @inlined
+    def _edge_at(self, time: int) -> int:
+        """The last edge up to a time."""
         number = self.warm_ups
         while self.history.pass_start[number] > time:
             number -= 1
-        edge = number * self.edges + (time - self.history.pass_start[number]) // BLOCK
+        return int(number * self.edges + (time - self.history.pass_start[number]) // BLOCK)
+
+    @inlined
+    def _calm_edge(self, time: int) -> int:
+        """The last one at which the base met all load, or else the very first."""
+        edge = self._edge_at(time)
         while edge and not self.was_calm[self.last_written[edge]]:
             edge -= 1
         return int(edge)
 
     @routine
-    def _replay(self, edge: int, stop: int, rng: Generator, aside: Generator) -> bool:
+    def _replay(self, edge: int, stop: int, aside: Generator) -> bool:
         """Run from an edge to a step of the last pass, and on until its interruptions end."""
         dispatch, recorder, first_pass = self.dispatch, self.recorder, edge // self.edges
         begin = edge % self.edges * BLOCK
@@ -143,7 +162,7 @@ class Excursions(Chronological):
                 self._after_block(-1)
             end = stop if number == self.warm_ups else self.steps[stratum]
             while begin < end:
-                if not self._run_steps(stratum, begin, end, rng):
+                if not self._run_steps(stratum, begin, end, aside):
                     return False
                 begin = end
                 end = end if recorder.is_calm else min(end + BLOCK, self.steps[stratum])
@@ -160,11 +179,15 @@ class Excursions(Chronological):
 
     @inlined
     def _after_block(self, block: int) -> None:
-        if self.day == _BASE:
-            edge = self.this_pass * self.edges + block + 1
-            self._mark_edges(edge)
-            self.dispatch.remember(self.memory[edge])
-            self.last_edge, self.was_calm[edge] = edge, self.recorder.is_calm
+        if self.day == BASE:
+            self._remember(block)
+
+    @inlined
+    def _remember(self, block: int) -> None:
+        edge = self.this_pass * self.edges + block + 1
+        self._mark_edges(edge)
+        self.dispatch.remember(self.memory[edge])
+        self.last_edge, self.was_calm[edge] = edge, self.recorder.is_calm
 
     @inlined
     def _mark_edges(self, stop: int) -> None:
@@ -176,11 +199,11 @@ class Excursions(Chronological):
         day, self.recorder.weight = self.recorder.day[step], 0.0
         if self.this_pass < self.warm_ups:
             return
-        if self.day == _BASE:
+        if self.day == BASE:
             self.lost_on[day] = True
         elif day == self.day:
             if math.isnan(self.weight):
-                self.weight = self.group_weight / (1 + self._expected_likelihood(stratum))
+                self.weight = self.recorder.group_weight / (1 + self._expected_likelihood(stratum))
             self.recorder.weight = self.weight
 
     @routine

@@ -42,6 +42,10 @@ class Groups(NamedTuple):
         stratum, size, weight = kept.rows.T
         return cls(stratum.astype(np.int64), size.astype(np.int64), weight)
 
+    def first(self, count: int) -> "Groups":
+        """So many of them."""
+        return Groups(self.stratum[:count], self.size[:count], self.weight[:count])
+
     @property
     def weights(self) -> Floats:
         """The weight of each sample."""

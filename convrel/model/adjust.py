@@ -11,12 +11,14 @@ from convrel.model.common_causes import CommonCause
 from convrel.model.consistency import LOCATED_TABLES
 from convrel.model.errors import InputError, check_choice, check_range
 from convrel.model.limits import MAX_MW
+from convrel.model.operating_reserve import with_operating_reserve
 from convrel.model.series import Series
 from convrel.model.system import System
 from convrel.model.units import Unit, UnitStates
 from convrel.model.weather import temperature_of
 
 _REPAIRED_TABLES = ("units", "storage", "shiftable", "ties")
+_ANY_REPAIR_STEPS = 10
 
 
 class Adjustments(TypedDict, total=False):
@@ -27,6 +29,7 @@ class Adjustments(TypedDict, total=False):
     assumed_mttr_h: float | None
     stepwise: bool | None
     rating: str | None
+    operating_reserve: str | None
 
 
 def adjust(
@@ -37,11 +40,13 @@ def adjust(
     assumed_mttr_h: float | None = None,
     stepwise: bool | None = None,
     rating: str | None = None,
+    operating_reserve: str | None = None,
 ) -> System:
     """The system with the changes that every command offers; None leaves a thing as it is.
 
     ``peak_mw`` scales all load in proportion. ``assumed_mttr_h`` is the repair time of every
-    component that has none, and each result then says so. The others are fields of ``System``.
+    component that has none, and each result then says so. An ``operating_reserve``, such as
+    ``1500MW`` or ``3%``, is counted as load. The others are fields of ``System``.
     """
     settings = {"load_uncertainty": load_uncertainty, "stepwise": stepwise, "rating": rating}
     if rating is not None and not system.branches:
@@ -55,7 +60,22 @@ def adjust(
     if assumed_mttr_h is not None:
         check_range("assumed_mttr_h", assumed_mttr_h, above_low=True)
         changes |= _assume_repair_time(system, assumed_mttr_h)
-    return replace(system, **changes) if changes else system
+    system = replace(system, **changes) if changes else system
+    return with_operating_reserve(system, operating_reserve)
+
+
+def with_any_repair_times(system: System) -> System:
+    """A system that can be followed through time, for figures that repair times do not change.
+
+    They change every figure where resources carry history or outages lag, so that is left as it is.
+    """
+    has_history = system.storage or system.limited or system.shiftable
+    is_lagged = system.has_changing_rates and system.outage_response == "lagged"
+    if has_history or is_lagged or not without_rates(system):
+        return system
+    changes = _assume_repair_time(system, _ANY_REPAIR_STEPS * system.timeline.step_h)
+    changes |= {"warnings": system.warnings, "stepwise": False}
+    return replace(system, **changes)
 
 
 def scaled(series: Iterable[Series], factor: float) -> tuple[Series, ...]:

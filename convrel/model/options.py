@@ -1,7 +1,6 @@
 """Systems with resources added, retired, resized or made less reliable."""
 
-import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -9,22 +8,16 @@ import numpy as np
 
 from convrel.model.adjust import causes_among
 from convrel.model.errors import InputError, nearest_name
-from convrel.model.maintenance import Maintenance, resized_maintenance
 from convrel.model.series import Series
 from convrel.model.storage import RESOURCES_WITH_HISTORY, LimitedResource, Store
 from convrel.model.system import System
-from convrel.model.units import Unit, UnitGroup
+from convrel.model.units import Unit
 
 RESOURCE_TABLES = ("units", "supply", *RESOURCES_WITH_HISTORY)
-_SIZES = ("capacity_mw", "values", "power_mw", "energy_mwh", "charge_mw", "payback_mw")
-_CHANGE = re.compile(r"([+-])\s*(?:(\d+)\s*\*)?\s*(.+)")
-_FIRM = re.compile(r"(\d*\.?\d+)\s*MW", re.IGNORECASE)
-_MAINTENANCE_NOTES = {
-    "-": "The last unit of a row retires first, with its own turns of maintenance; the rest "
-    "keep theirs.",
-    "+": "An added unit has the maintenance of its whole row, but no turn of its own. To give it "
-    "one, add it from a row with a count of 0 and its own maintenance.",
-}
+_SIZES = (
+    *("capacity_mw", "reverse_capacity_mw", "values"),
+    *("power_mw", "energy_mwh", "charge_mw", "payback_mw"),
+)
 
 
 def unused_name(system: System, name: str) -> str:
@@ -61,51 +54,30 @@ def without_resources(system: System, names: Collection[str]) -> System:
     )
 
 
-def without_one_of(system: System, group: UnitGroup) -> System:
-    """The system less one unit of a group. Each other group of its row becomes a row of its own."""
-    name, stem = group.unit.name, unused_name(system, "group")
-    split = {
-        f"{stem} {number}": own._replace(size=own.size - (own is group))
-        for number, own in enumerate(system.unit_groups)
-        if own.unit.name == name
-    }
-    units = [replace(own.unit, name=new, count=own.size) for new, own in split.items()]
-    maintenance = [
-        Maintenance(unit=new, start=start + 1, end=stop)
-        for new, own in split.items()
-        for start, stop in own.maintenance
-    ]
-    causes = [
-        replace(cause, members=(*(own for own in cause.members if own != name), *split))
-        if name in cause.members
-        else cause
-        for cause in system.common_causes
-    ]
-    return replace(
-        system,
-        units=(*(unit for unit in system.units if unit.name != name), *units),
-        maintenance=(*(row for row in system.maintenance if row.unit != name), *maintenance),
-        common_causes=tuple(causes),
-    )
-
-
 def switched_off(system: System, names: Collection[str]) -> System:
     """Like ``without_resources``, but whatever can fail stays to do so, and a seed draws alike."""
+    tables: dict[str, Any] = {
+        table: tuple(emptied(row) if row.name in names else row for row in getattr(system, table))
+        for table in RESOURCES_WITH_HISTORY
+    }
+    check_resources(system, names)
+    supply = tuple(row for row in system.supply if row.name not in names)
+    return with_units_off(replace(system, supply=supply, **tables), names)
+
+
+def with_units_off(system: System, names: Collection[str]) -> System:
+    """With the named rows of units at a capacity factor of 0."""
+    if not any(unit.name in names for unit in system.units):
+        return system
     off = Series(name=unused_name(system, "off"), values=np.zeros(system.timeline.steps))
+    units = tuple(replace(u, profile=off.name) if u.name in names else u for u in system.units)
+    return replace(system, units=units, profiles=(*system.profiles, off))
 
-    def emptied(row: Any) -> Any:
-        row = _scaled(row, 0, ("energy_mwh",))
-        return replace(row, inflow=None) if isinstance(row, Store) else row
 
-    return replace(
-        without_resources(system, names),
-        units=tuple(replace(u, profile=off.name) if u.name in names else u for u in system.units),
-        storage=tuple(emptied(row) if row.name in names else row for row in system.storage),
-        shiftable=tuple(emptied(row) if row.name in names else row for row in system.shiftable),
-        profiles=(*system.profiles, off),
-        maintenance=system.maintenance,
-        common_causes=system.common_causes,
-    )
+def emptied(row: Any) -> Any:
+    """A resource with history, or a tie, that fails as it did but can do nothing."""
+    row = scaled_row(row, 0)
+    return replace(row, inflow=None) if isinstance(row, Store) else row
 
 
 def with_resized(system: System, names: Collection[str], scale: float) -> System:
@@ -119,7 +91,7 @@ def with_resized(system: System, names: Collection[str], scale: float) -> System
             levels = tuple(mw * scale for mw in row.states.available_mw)
             states = replace(row.states, available_mw=levels)
             return replace(row, capacity_mw=row.capacity_mw * scale, states=states)
-        return _scaled(row, scale, _SIZES)
+        return scaled_row(row, scale)
 
     tables: dict[str, Any] = {
         table: tuple(resized(row) if row.name in names else row for row in getattr(system, table))
@@ -128,10 +100,14 @@ def with_resized(system: System, names: Collection[str], scale: float) -> System
     return replace(system, **tables)
 
 
-def _scaled(row: Any, scale: float, fields: Collection[str]) -> Any:
+def scaled_row(row: Any, scale: float, fields: Collection[str] = _SIZES) -> Any:
     """A row with those of some fields that it has multiplied, and their overrides too."""
+
+    def times(value: Any) -> Any:
+        return 0.0 if scale == 0 and np.ndim(value) == 0 else value * scale  # it may be infinite
+
     given = {field: getattr(row, field, None) for field in fields}
-    changes = {field: value * scale for field, value in given.items() if value is not None}
+    changes = {field: times(value) for field, value in given.items() if value is not None}
     if getattr(row, "overrides", ()):
         changes["overrides"] = [
             replace(own, values=own.values * scale) if own.name in fields else own
@@ -147,7 +123,7 @@ def with_duration(system: System, names: Collection[str], hours: float) -> Syste
         if isinstance(row, LimitedResource):
             return replace(row, hours_per_day=hours)
         scale = row.power_mw * hours / (row.energy_mwh or 1)
-        return replace(_scaled(row, scale, ("energy_mwh",)), energy_mwh=row.power_mw * hours)
+        return replace(scaled_row(row, scale, ("energy_mwh",)), energy_mwh=row.power_mw * hours)
 
     tables: dict[str, Any] = {table: getattr(system, table) for table in RESOURCES_WITH_HISTORY}
     if not any(row.name in names for rows in tables.values() for row in rows):
@@ -155,46 +131,6 @@ def with_duration(system: System, names: Collection[str], hours: float) -> Syste
     for table, rows in tables.items():
         tables[table] = tuple(lasting(row) if row.name in names else row for row in rows)
     return replace(system, **tables)
-
-
-def with_options(system: System, option: str) -> System:
-    """Apply changes such as ``-U400 +2*U155 +50MW``: retire or add units of a row, or firm MW.
-
-    The last units of a row retire first, and their maintenance goes with them.
-    """
-    for text in _changes(option):
-        match = _CHANGE.fullmatch(text)
-        if match is None:
-            raise InputError(f"option {text!r} must be such as +U155, -2*U400 or +50MW")
-        change, name = int(match[1] + (match[2] or "1")), match[3]
-        units = {unit.name: unit for unit in system.units}
-        if name not in units and change > 0 and (firm := _FIRM.fullmatch(name)):
-            units[name] = Unit(name=name, capacity_mw=float(firm[1]), count=0)
-        if name not in units:
-            raise InputError(f"option {text!r}: unknown unit {name!r}. {nearest_name(name, units)}")
-        count = units[name].count + change
-        if count < 0:
-            raise InputError(
-                f"option {text!r} retires more units than the {units[name].count} there"
-            )
-        own = [row for row in system.maintenance if row.unit == name]
-        others = [row for row in system.maintenance if row.unit != name]
-        maintenance = (*others, *resized_maintenance(own, units[name].count, count))
-        units[name] = replace(units[name], count=count)
-        system = replace(system, units=tuple(units.values()), maintenance=maintenance)
-    return system
-
-
-def maintenance_notes(system: System, options: Iterable[str]) -> list[str]:
-    """What becomes of maintenance, where an option changes a row whose units differ in it."""
-    in_turn = {row.unit for row in system.maintenance if row.count or row.first_unit}
-    changes = (_CHANGE.fullmatch(text) for option in options for text in _changes(option))
-    signs = {match[1] for match in changes if match and match[3] in in_turn}
-    return [note for sign, note in _MAINTENANCE_NOTES.items() if sign in signs]
-
-
-def _changes(option: str) -> list[str]:
-    return [text for text in re.split(r"\s+(?=[+-])", option.strip()) if text]
 
 
 def with_outage_multiplier(system: System, multiplier: float) -> System:

@@ -6,7 +6,7 @@ import numpy as np
 
 from convrel.model.arrays import Floats
 from convrel.model.overrides import by_step
-from convrel.model.storage import Store
+from convrel.model.storage import LimitedResource, Shiftable, Store
 from convrel.model.system import System
 
 
@@ -44,3 +44,11 @@ def limits_of(system: System, store: Store) -> StoreLimits:
     energy_mwh = by_step(store, "energy_mwh") * (power_mw.max() > 0)
     limits = power_mw, charge_mw, energy_mwh, efficiency, kept, inflow_mw, direct_mw
     return StoreLimits._make(own[:1, :1] if own.min() == own.max() else own for own in limits)
+
+
+def most_mw(system: System, resource: Store | LimitedResource | Shiftable) -> Floats:
+    """By scenario and step: the most that a resource with history gives."""
+    if isinstance(resource, Store) and resource.connection_mw is not None:
+        limits = limits_of(system, resource)
+        return limits.direct_mw + limits.power_mw
+    return by_step(resource, "power_mw")

@@ -4,7 +4,7 @@ from convrel.results.result import Result
 
 
 class Crosscheck(Result):
-    """Figures beside their references with z-scores, in ``comparison`` and ``months``."""
+    """Figures beside their references with z-scores, in ``comparison`` and any further tables."""
 
     kind = "crosscheck"
 

@@ -39,6 +39,10 @@ INDICES = {
     "efc": Index("EFC", "equivalent firm capacity", "MW"),
 }
 
+# A single year also has these, each with its unit.
+YEAR_EXTREMES = {"longest_event": "h", "deepest_hour": "MW"}
+# Past this LOLP events merge, and more load brings fewer. No search for a LOLF goes there.
+MERGING_LOLP = 0.5
 NO_BRACKET_NOTE = "approximate, with no bracket"
 # Each mean duration is some hours over some events.
 DURATIONS = {

@@ -35,6 +35,7 @@ _PUBLIC = {
     "studies.distribution": ("distribution",),
     "studies.crosscheck.study": ("crosscheck",),
     "studies.credit": ("credit", "credit_curve"),
+    "studies.accredit": ("accredit",),
     "studies.screen": ("capability", "sweep", "rank_units"),
     "studies.schedule": ("schedule_maintenance",),
     "io.formats.reader": ("read_case",),

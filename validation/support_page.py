@@ -21,8 +21,6 @@ SAMPLERS = {
     "Quasi-sequential": support.QUASI_SEQUENTIAL,
 }
 STUDIES = {
-    "Well-being": support.WELL_BEING,
-    "Screening": support.SCREENING,
     "Hybrid distribution": support.HYBRID_DISTRIBUTION,
     "Outage table": support.OUTAGE_TABLE,
     "Equivalent": support.EQUIVALENT,
@@ -49,8 +47,9 @@ These are the values of `convrel simulate --method`. Each takes the same feature
 cross-entropy as without. See [simulation](simulation.md).
 """
 _STUDIES = """\
-[Well-being](well-being.md), when simulated, needs the sequential sampler without cross-entropy.
-[Screening](screening.md) and the [hybrid distribution](distributions.md) rest on the exact engine
+[Screening](screening.md), [accreditation](accreditation.md), [credit](credit.md),
+[well-being](well-being.md) and [cross-checks](crosscheck.md) take every case that `assess` takes.
+The studies below do not. The [hybrid distribution](distributions.md) rests on the exact engine
 for one node. The outage table and the [equivalent](areas.md) describe the units of the whole
 system or of one area. There is one control variate for [networks](networks.md#sampling),
 and one for [storage](rare-risk.md#the-control-variate).

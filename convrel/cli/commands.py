@@ -22,6 +22,7 @@ _COMMANDS = (
     "distribution",
     "crosscheck",
     "credit",
+    "accredit",
     "screen",
     "schedule",
     "report",

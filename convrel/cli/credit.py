@@ -20,7 +20,9 @@ def command(
         list[str], typer.Option(help="A unit, supply, store or limited resource; repeatable.")
     ],
     measure: Annotated[str, typer.Option(help="elcc or efc.")] = "elcc",
-    metric: Annotated[str, typer.Option(help="lole, lole_daily_peak or eens.")] = "lole",
+    metric: Annotated[
+        str, typer.Option(help="lole, lole_daily_peak, lol_days, lolf or eens.")
+    ] = "lole",
     growth: Annotated[str, typer.Option(help="flat or proportional.")] = "flat",
     scale: Annotated[
         str | None, typer.Option(help="A curve over multiples of size: a,b,c or first:last:count.")

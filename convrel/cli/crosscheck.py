@@ -33,7 +33,7 @@ def command(
     *,
     run: RunFlags,
 ) -> Result:
-    """Exact figures against simulated ones. The exit status is 1 if they disagree."""
+    """One engine against another, or another tool against ours. Status 1 means they disagree."""
     with run.with_progress() as keywords:
         return crosscheck(
             system,

@@ -39,6 +39,19 @@ Stepwise = Annotated[
     typer.Option("--stepwise/--no-stepwise", help="Components change only between steps."),
 ]
 Rating = Annotated[str | None, typer.Option(help="Branch rating: continuous, long or short.")]
+OperatingReserve = Annotated[
+    str | None, typer.Option(help="Count a reserve as load, such as 1500MW or 3%.")
+]
+Standards = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--standard",
+        help="Meet such as 3h/yr, 0.1d/yr, 0.1events/yr, 20ppm or 1%>12h; repeatable.",
+    ),
+]
+At = Annotated[
+    str | None, typer.Option(help="The area or bus of the firm capacity that meets it, or all.")
+]
 By = Annotated[
     str | None, typer.Option(help="Show risk by hour, day, week, month, year, season or scenario.")
 ]

@@ -27,6 +27,7 @@ _MOST_RICH_ROWS = 400
 _STATES = ("healthy_", "marginal_")
 _MAIN_KEYS = ("lole", "eens")
 _SCOPE_KEYS = ("lolp", "lole", "eens", "lolf", "lold", "lolc")
+_WELL_BEING_KEYS = ("healthy_probability", "marginal_hours", "marginal_frequency")
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -58,7 +59,9 @@ def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
         _print_indices(result.indices)
     for title, scopes in (("Area", result.areas), ("Bus", result.buses)):
         if scopes:
-            _print_scopes(title, scopes)
+            _print_scopes(title, scopes, _SCOPE_KEYS)
+    if "well_being" in result.details and len(result.areas) > 1:
+        _print_scopes("Area", result.areas, _WELL_BEING_KEYS)
     for name in result.shown:
         print_frame(result.tables[name], title=name.replace("_", " ").capitalize())
     for note in result.notes:
@@ -126,10 +129,10 @@ def _print_indices(indices: Indices) -> None:
         console().print(f"{', '.join(labels)}: {remark}.")
 
 
-def _print_scopes(title: str, scopes: Mapping[str, Indices]) -> None:
+def _print_scopes(title: str, scopes: Mapping[str, Indices], keys: Sequence[str]) -> None:
     units = {
         key: indices[key].unit
-        for key in _SCOPE_KEYS
+        for key in keys
         for indices in scopes.values()
         if key in indices and indices[key].value is not None
     }

@@ -1,10 +1,13 @@
 """``convrel screen``."""
 
-from typing import Annotated, Any
+import re
+from itertools import product
+from typing import Annotated
 
 import typer
 
 from convrel.cli import options
+from convrel.cli.running import RunFlags, with_run_flags
 from convrel.cli.study import study
 from convrel.model.errors import InputError
 from convrel.model.system import System
@@ -12,22 +15,24 @@ from convrel.results.result import Result
 from convrel.studies.screen import capability, rank_units, sweep
 
 
-@study(changes=("load_uncertainty", "assumed_mttr_h"))
+@with_run_flags
+@study(changes=("load_uncertainty", "assumed_mttr_h", "stepwise", "rating"))
 def command(
     system: System,
-    standard: Annotated[
-        str | None, typer.Option(help="Find what meets this: 0.1d/yr, 3h/yr or 500MWh/yr.")
-    ] = None,
+    standard: options.Standards = None,
+    at: options.At = None,
     peak_mw: Annotated[str | None, typer.Option(help="Sweep: a,b,c or first:last:count.")] = None,
     outage_multiplier: Annotated[str | None, typer.Option(help="Sweep outage rates.")] = None,
     supply_scale: Annotated[str | None, typer.Option(help="Sweep wind and other supply.")] = None,
     demand_scale: Annotated[str | None, typer.Option(help="Sweep EV and other demand.")] = None,
     option: Annotated[
-        list[str] | None, typer.Option(help="Sweep a change such as '-U400 +2*U155'; repeatable.")
+        list[str] | None,
+        typer.Option(help="Sweep a change: '-U400 +2*U155', '+{100,200}MW/4h'; repeatable."),
     ] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads for a sweep; 1 by default.")] = None,
-    scheduler: options.Scheduler = None,
-    checkpoint: options.Checkpoint = None,
+    operating_reserve: options.OperatingReserve = None,
+    years: options.Years = None,
+    *,
+    run: RunFlags,
 ) -> Result:
     """Meet a standard, or sweep over variants; with neither, rank the units."""
     axes = options.axes(
@@ -36,17 +41,25 @@ def command(
         supply_scale=supply_scale,
         demand_scale=demand_scale,
     )
-    if standard is not None and (axes or option):
+    if standard and (axes or option):
         raise InputError("give --standard or a sweep, not both")
-    running: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "checkpoint": checkpoint}
-    given = [name for name, value in running.items() if value is not None]
-    if given and not (axes or option):
-        study = "the ranking of units" if standard is None else "--standard"
-        raise InputError(f"--{given[0]} applies to a sweep, not to {study}; leave it out")
-    if standard is not None:
-        result = capability(system, standard=standard)
-    elif axes or option:
-        result = sweep(system, options=option or None, **running, **axes)
-    else:
-        result = rank_units(system)
-    return result
+    if at is not None and not standard:
+        raise InputError("--at places the firm capacity that meets a --standard; give one")
+    with run.with_progress() as keywords:
+        common = {"years": years, "operating_reserve": operating_reserve, **keywords}
+        if standard:
+            return capability(system, standard=standard, at=at, **common)  # type: ignore[arg-type]
+        if axes or option:
+            changes = [own for text in option for own in _expanded(text)] if option else None
+            return sweep(system, options=changes, **common, **axes)  # type: ignore[arg-type]
+        return rank_units(system, **common)  # type: ignore[arg-type]
+
+
+def _expanded(option: str) -> list[str]:
+    """An option for each of the values in any braces, such as ``+{100:500:5}MW/4h``."""
+    parts = re.split(r"\{([^{}]*)\}", option)
+    choices = [
+        [f"{value:.10g}" for value in options.axes(option=part)["option"]] if odd % 2 else [part]
+        for odd, part in enumerate(parts)
+    ]
+    return list(map("".join, product(*choices)))

@@ -17,6 +17,7 @@ _CHANGES = {
     "assumed_mttr_h": options.AssumedMttrH,
     "stepwise": options.Stepwise,
     "rating": options.Rating,
+    "operating_reserve": options.OperatingReserve,
 }
 _OUTPUT = {"as_json": options.Json, "out": options.Out}
 

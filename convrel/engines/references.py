@@ -14,9 +14,9 @@ from convrel.execution.errors import ExecutionError
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.errors import InputError
 from convrel.model.system import System
-from convrel.results.assessment import Assessment
 from convrel.results.estimate import Estimate
 from convrel.results.indices import INDICES
+from convrel.results.result import Indices
 
 P_ZERO = "p_zero"
 PER_YEAR = ("lole", "eens", "lolf", "lol_days")
@@ -25,19 +25,19 @@ PER_YEAR = ("lole", "eens", "lolf", "lol_days")
 class References:
     """What each figure should be, and what it would be under other tools' conventions.
 
-    ``simulated(stepwise)`` gives what convolution cannot, and is called only when needed.
+    ``simulated(stepwise)`` gives what is not ``known``, and is called only when needed.
     """
 
     def __init__(
-        self, system: System, exact: Assessment, simulated: Callable[[bool], dict[str, Estimate]]
+        self, system: System, known: Indices, simulated: Callable[[bool], dict[str, Estimate]]
     ) -> None:
-        self._system, self._exact, self._simulated = system, exact, simulated
+        self._system, self._known, self._simulated = system, known, simulated
 
     def of(self, key: str) -> Estimate | None:
-        """The exact index if there is one, or else our own simulation of it."""
-        exact = self._exact.indices.get(key)
-        if exact is not None and exact.value is not None and not exact.bound:
-            return exact
+        """The index of our assessment if it has one, or else that of our simulated years."""
+        known = self._known.get(key)
+        if known is not None and known.value is not None and not known.bound:
+            return known
         return self._sampled(key, stepwise=self._system.stepwise)
 
     def under_conventions(self, key: str) -> Iterator[tuple[str, Estimate | None]]:

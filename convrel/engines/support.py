@@ -129,17 +129,8 @@ SAMPLERS = {
     "quasi-sequential": QUASI_SEQUENTIAL,
 }
 
-_HAS_PLACES = "well-being is for a single node, and the case has areas or buses"
 _AS_ONE_NODE = dict.fromkeys(_PLACES, "as one node")
 
-WELL_BEING = Support(
-    "well-being",
-    _UNITS_ALONE,
-    {"areas": _HAS_PLACES, "buses": _HAS_PLACES}
-    | _for_resources("well-being is not defined with storage or time-limited resources"),
-    _NO_FREQUENCIES,
-)
-SCREENING = Support("screening", _UNITS_ALONE, _BEYOND_ONE_NODE, _NO_FREQUENCIES)
 HYBRID_DISTRIBUTION = Support("the hybrid distribution", _UNITS_ALONE, _BEYOND_ONE_NODE)
 OUTAGE_TABLE = Support(
     "the outage table",

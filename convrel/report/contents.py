@@ -7,7 +7,8 @@ from typing import NamedTuple, Unpack
 
 from convrel.engines.cases import assess_each
 from convrel.engines.simulation.bounds import without_history
-from convrel.engines.support import SCREENING
+from convrel.engines.simulation.well_being import with_well_being
+from convrel.engines.support import EXACT_ONE_NODE
 from convrel.exact.tables.build import TableOptions
 from convrel.execution.errors import ExecutionError
 from convrel.execution.keywords import RunKeywords
@@ -18,7 +19,7 @@ from convrel.model.errors import InputError
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
 from convrel.results.result import Result
-from convrel.results.standard import Standard
+from convrel.results.standard import BAD_YEAR, Standard
 from convrel.studies.assess import assess
 from convrel.studies.crosscheck.study import crosscheck
 from convrel.studies.distribution import distribution
@@ -88,13 +89,18 @@ def study_cases(
 
 def _standard(system: System, text: str | None) -> Standard:
     per = "yr" if system.timeline.is_annual else "period"
-    return Standard.parse(text or f"3h/{per}", system.timeline)
+    standard = Standard.parse(text or f"3h/{per}", system.timeline)
+    if standard.key == BAD_YEAR:
+        raise InputError("a report judges one index; for a limit on the tail, use screen")
+    return standard
 
 
 def _studies(case: CaseStudies, well_being: str, years: int | None) -> list[_Study]:
-    system, is_simulated = case.system, "fallback_reason" in case.assessment.details
+    system = case.system
+    is_simulated = "fallback_reason" in case.assessment.details or not EXACT_ONE_NODE.takes(system)
+    states = partial(_sampled_states, case) if is_simulated else partial(assess, system)
     return [
-        _Study(case, "well-being", partial(assess, system, well_being=well_being), is_simulated),
+        _Study(case, "well-being", partial(states, well_being=well_being), is_simulated),
         _Study(case, "outage table", partial(outage_table, system), False),
         _Study(case, "ranking", partial(_ranking, system), False),
         _Study(case, "cross-check", partial(_crosscheck, system), True),
@@ -126,13 +132,17 @@ def _make(study: _Study, runs: RunSequence, share: float) -> str | None:
     return runs.stopped_by
 
 
+def _sampled_states(case: CaseStudies, *, well_being: str, **run: Unpack[RunKeywords]) -> Result:
+    return with_well_being(case.system, case.assessment, well_being, RunOptions(**run))
+
+
 def _crosscheck(system: System, **run: Unpack[RunKeywords]) -> Result:
     run["cov"] = run.get("cov") or _CROSSCHECK_COV
     return crosscheck(system, **run)
 
 
 def _ranking(system: System) -> Result:
-    if SCREENING.takes(system):
+    if EXACT_ONE_NODE.takes(system):
         return rank_units(system)
     ranking = rank_units(without_history(single_node(system)))
     note = "Units are ranked in one node, without limits on transfer, stores or demand response."

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from convrel.engines.convolution import assess_by_convolution, check_simulation_applies
 from convrel.engines.keywords import StudyKeywords, lists_run_options, split_keywords
-from convrel.engines.support import WELL_BEING
+from convrel.engines.support import EXACT_ONE_NODE
 from convrel.exact.tables.build import TableOptions
 from convrel.execution.keywords import RunKeywords
 from convrel.model.adjust import adjust
 from convrel.model.errors import BeyondExactError, check_choice
 from convrel.model.system import System
+from convrel.model.well_being import Criterion
 from convrel.results.assessment import Assessment
 from convrel.results.periods import BREAKDOWNS, with_breakdown
 
@@ -47,17 +49,41 @@ def assess(
         check_choice("by", by, BREAKDOWNS)
     system = adjust(system, **changes)
     if well_being is not None:
-        WELL_BEING.check(system)
+        Criterion.parse(well_being)
+    exact_criterion = well_being if EXACT_ONE_NODE.takes(system) else None
     try:
-        result = assess_by_convolution(system, options, well_being, wind)
+        result = assess_by_convolution(system, options, exact_criterion, wind)
     except BeyondExactError as beyond:
         check_simulation_applies(beyond, options, wind)
-        from convrel.engines.simulation.fallback import assess_by_simulation
+        running = running or _run_options(run)
+        result = _by_simulation(system, str(beyond), running, well_being)
+    else:
+        if well_being is not None and exact_criterion is None:
+            from convrel.engines.simulation.well_being import with_well_being
 
-        result = assess_by_simulation(
-            system, str(beyond), running or _run_options(run), well_being=well_being
-        )
+            result = with_well_being(system, result, well_being, running or _run_options(run))
     return with_breakdown(system, result, by)
+
+
+def _by_simulation(
+    system: System, reason: str, options: RunOptions, well_being: str | None
+) -> Assessment:
+    """With well-being there are two runs, which share the time and the checkpoint."""
+    from convrel.engines.simulation.fallback import assess_by_simulation
+
+    if well_being is None:
+        return assess_by_simulation(system, reason, options)
+    from convrel.engines.simulation.well_being import with_well_being
+    from convrel.execution.sequence import RunSequence
+
+    runs = RunSequence(options, (system, well_being))
+    result = assess_by_simulation(system, reason, runs.start("risk", 0.5))
+    runs.ended(result.details["stopped_by"])
+    if runs.stopped_by != "interrupted":
+        with runs.until_interrupted():
+            return with_well_being(system, result, well_being, runs.start("well-being"))
+    warning = "Well-being is left out: the run was interrupted."
+    return replace(result, warnings=(*result.warnings, warning))
 
 
 def _run_options(run: RunKeywords) -> RunOptions:

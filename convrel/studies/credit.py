@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from convrel.engines.credit.exact import exact_credit
-from convrel.engines.credit.valuation import Credit, OutOfTimeError, Valuation
+from convrel.engines.credit.valuation import Credit, Valuation
 from convrel.engines.keywords import StudyKeywords, lists_run_options, split_keywords
 from convrel.engines.risk_curve import metric_key
 from convrel.execution.runner import REASONS, RunOptions
-from convrel.execution.sequence import RunSequence
+from convrel.execution.sequence import OutOfTimeError, RunSequence
 from convrel.model.adjust import adjust, single_node
 from convrel.model.calendar_warnings import day_end_warnings
 from convrel.model.errors import BeyondExactError, InputError, check_range
@@ -38,7 +38,9 @@ def credit(
     ``growth`` adds it to every step alike (``flat``) or to the peak (``proportional``). ``efc``
     is the firm capacity that would lower the risk as much as the resource does. A case beyond
     convolution is simulated: for ``years``, to a standard error of ``cov`` times the credit, or by
-    default to ±1 MW. If it is cut short, the last estimate is given, marked as not converged.
+    default to ±0.5% of the resource's size. If it is cut short, the last estimate is given, marked
+    as not converged. ``metric`` is ``lole``, ``lole_daily_peak``, ``lol_days``, ``lolf`` or
+    ``eens``.
     """
     run, changes = split_keywords(keywords)
     options = RunOptions(samples=years, **run)

@@ -11,7 +11,7 @@ import numpy as np
 from convrel.engines.hybrid import HybridJob
 from convrel.engines.keywords import StudyKeywords, lists_run_options, split_keywords
 from convrel.engines.risk_curve import risk_curve
-from convrel.engines.support import HYBRID_DISTRIBUTION, WELL_BEING, check_sampler
+from convrel.engines.support import HYBRID_DISTRIBUTION, check_sampler
 from convrel.exact.one_node.hybrid import steps_lost_exactly, yearly_chances
 from convrel.execution.runner import RunOptions, run
 from convrel.model.adjust import adjust
@@ -20,9 +20,10 @@ from convrel.model.calendar_warnings import day_end_warnings
 from convrel.model.errors import InputError, check_choice, check_count
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
+from convrel.montecarlo.recording.columns import YEAR_COLUMNS
 from convrel.montecarlo.variance.strata import EVEN_WEIGHT, Groups, Strata
 from convrel.results.distribution import Distribution, summarise, summarise_sample
-from convrel.results.indices import unit_of
+from convrel.results.indices import YEAR_EXTREMES, unit_of
 from convrel.results.periods import by_area
 from convrel.results.result import Tables
 from convrel.results.weather import with_weather_errors
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Summaries = dict[str, dict[str, Any]]
-_KEYS = ("lole", "eens", "lolf", "lol_days")
 _MOST_YEARS = 20_000_000
 _LEGEND = "p_zero is the chance of a year without loss, and cvar95 the mean of the worst 5%."
 _LEFT_OUT = (
@@ -49,7 +49,7 @@ def distribution(
     well_being: str | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Distribution:
-    """How hours lost, unserved energy and events vary from one year to the next.
+    """How hours lost, unserved energy, events and the worst of them vary from year to year.
 
     ``chronological`` simulates ``years``, by default 100,000 or fewer where they are slow.
     ``hybrid`` gives hours alone: sampled as published if ``years`` is given, and otherwise in
@@ -80,10 +80,7 @@ def _chronological(system: System, options: RunOptions, well_being: str | None) 
     from convrel.engines.simulation.years import simulate_each_year
 
     check_sampler(system, "sequential")
-    criterion = None
-    if well_being is not None:
-        WELL_BEING.check(system)
-        criterion = Criterion.parse(well_being)
+    criterion = None if well_being is None else Criterion.parse(well_being)
     outcome, unsettled = simulate_each_year(system, options, criterion)
     years, groups = outcome.run.tally["years"].rows, Groups.of(outcome.run.tally["groups"])
     by_scope = {area: years[:, :, scope] for area, scope in outcome.area_scopes.items()}
@@ -124,23 +121,27 @@ def _chronological(system: System, options: RunOptions, well_being: str | None) 
     return with_weather_errors(system, result, *weather_risks(outcome))
 
 
-def _keys(system: System) -> tuple[str, ...]:
-    return _KEYS if system.timeline.step_h <= 24 else _KEYS[:-1]
+def _columns(system: System) -> dict[str, int]:
+    """Those that a year keeps. A step longer than a day has no days with loss."""
+    columns = {key: column for column, key in enumerate(YEAR_COLUMNS)}
+    if system.timeline.step_h > 24:
+        del columns["lol_days"]
+    return columns
 
 
 def _summaries(system: System, years: Floats, groups: Groups) -> Summaries:
     """``years`` is by pass, year and index."""
     return {
         key: summarise_sample(years[:, :, column], groups.weights, groups.std_error)
-        | {"unit": unit_of(key, system)}
-        for column, key in enumerate(_keys(system))
+        | {"unit": YEAR_EXTREMES.get(key) or unit_of(key, system)}
+        for key, column in _columns(system).items()
     }
 
 
 def _years(system: System, years: Floats, groups: Groups) -> pd.DataFrame:
     import pandas as pd
 
-    frame = pd.DataFrame({key: years[:, :, n].ravel() for n, key in enumerate(_keys(system))})
+    frame = pd.DataFrame({key: years[:, :, n].ravel() for key, n in _columns(system).items()})
     if len(system.scenarios) > 1 or system.load_uncertainty:
         rows = groups.size * years.shape[1]
         level, scenario = np.divmod(np.repeat(groups.stratum, rows), len(system.scenarios))

@@ -1,60 +1,118 @@
-"""Fast, exact screening of one node: what it can carry, sweeps, and which units matter."""
+"""Screening: what meets a standard, sweeps over variants, and which units matter."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from convrel.engines.capability import capability_of
-from convrel.engines.risk_curve import metric_key, risk_curve
-from convrel.engines.variants import SWEPT, Assessed, Variants, assess_variants
-from convrel.exact.one_node.brackets import WIDE_WARNING, WIDEST, Bracketed
-from convrel.exact.one_node.growth import RiskCurve
-from convrel.exact.one_node.partition import on_one_grid
-from convrel.exact.one_node.ranking import unit_risks
-from convrel.exact.tables.build import TableOptions
+from convrel.engines.keywords import StudyKeywords, lists_run_options, split_keywords
+from convrel.engines.screening.capability import Met, meet
+from convrel.engines.screening.goal import Capability, Goal, capacity_mw, goals_of
+from convrel.engines.screening.ranking import RANKED, exact_ranking
+from convrel.engines.screening.variants import SWEPT, Assessed, Variants, assess_variants
 from convrel.execution.cluster import open_executor
-from convrel.model.adjust import Adjustments, adjust
+from convrel.execution.keywords import RunKeywords
+from convrel.execution.runner import RunOptions
+from convrel.execution.sequence import RunSequence
+from convrel.model.adjust import adjust
 from convrel.model.calendar_warnings import day_end_warnings
 from convrel.model.errors import BeyondExactError, InputError, check_count, check_range
 from convrel.model.limits import MAX_MW
-from convrel.model.options import maintenance_notes, with_options
+from convrel.model.operating_reserve import with_operating_reserve
+from convrel.model.planning_options import Option, option_notes
 from convrel.model.system import System
+from convrel.results.estimate import Estimate, bracket_columns
 from convrel.results.indices import unit_of
 from convrel.results.result import Tables
 from convrel.results.screening import Screening
-from convrel.results.standard import Standard
+from convrel.results.standard import BAD_YEAR
 
+Row = dict[str, Any]
 _MOST_VARIANTS = 1_000_000
-_ROUND_OFF = 1e-9
+_ONE_AT_A_TIME = (
+    "Each area's figures are with the other areas as they are. Where they help each other, the "
+    "needs add up to more than meets all the standards together."
+)
 
 
-def capability(system: System, *, standard: str, **changes: Unpack[Adjustments]) -> Screening:
-    """The peak load that meets a standard, and the firm MW needed to meet it at today's load.
+@lists_run_options()
+def capability(
+    system: System,
+    *,
+    standard: str | Iterable[str],
+    at: str | None = None,
+    years: int | None = None,
+    **keywords: Unpack[StudyKeywords],
+) -> Screening:
+    """The firm MW that meet a standard at today's load, and the peak load that meets it.
 
-    ``standard`` is such as ``0.1d/yr`` (daily-peak LOLE), ``3h/yr`` (LOLE) or ``500MWh/yr``
-    (EENS). Load grows in proportion. A negative need is firm capacity to spare.
+    ``standard`` is such as ``3h/yr``, ``0.1d/yr``, ``0.1events/yr`` or ``20ppm``; or several, such
+    as ``0.1events/yr, 1%>12h``. The firm capacity stands ``at`` an area or a bus, or ``all`` of
+    the loads. Without that, each area of several is held to its own standard. A negative need is
+    capacity to spare. A simulated need has a standard error of ``cov`` times itself.
     """
-    system = adjust(system, **changes)
-    limit = Standard.parse(standard, system.timeline)
-    key = metric_key(limit.key, system)
-    if system.peak_mw <= 0:
-        raise InputError("the case has no load to scale")
-    curve = risk_curve(system)
-    found = capability_of(curve, limit._replace(key=key), standard)
-    row = {
-        "metric": key,
-        "standard": limit.limit,
-        "risk": found.risk,
-        "unit": unit_of(key, system),
-        "peak_mw": system.peak_mw,
-        "peak_carried_mw": found.peak_carried_mw,
-        "firm_needed_mw": found.firm_needed_mw,
+    run, changes = split_keywords(keywords)
+    options, reserve = RunOptions(samples=years, **run), changes.pop("operating_reserve", None)
+    goals = goals_of(adjust(system, **changes), standard, at, reserve)
+    runs = RunSequence(options, goals)
+    met = meet(goals, runs)
+    answers = [own for own in met.answers if isinstance(own, Capability)]
+    caveats = [text for own in answers for text in own.caveats]
+    is_exact = not (caveats or met.reason)
+    caveats += [f"There is no figure: {own}." for own in met.answers if isinstance(own, InputError)]
+    notes = ["A negative need is firm capacity to spare."]
+    if at is None and len(system.areas) > 1:
+        notes.append(_ONE_AT_A_TIME)
+    details: dict[str, Any] = {}
+    if met.reason:
+        details = {
+            "fallback_reason": met.reason,
+            "seed": options.root_seed,
+            "samples": max(own.samples for own in answers),
+            "converged": all(own.converged for own in answers),
+        }
+        if runs.stopped_by and not details["converged"]:
+            details["stopped_by"] = runs.stopped_by
+    method = max(answers, key=lambda own: own.samples).method
+    assessed = Assessed(_capability_rows(met), method, caveats)
+    return _result("capability", goals[0].system, assessed, notes, details, exact=is_exact)
+
+
+def _capability_rows(met: Met) -> list[Row]:
+    """Each place's limits stand together, with the one that binds first."""
+    rows = [_capability_row(*pair, bool(met.reason)) for pair in zip(*met[:2], strict=True)]
+    areas = list(dict.fromkeys(goal.standard.area for goal in met.goals))
+    for row, goal, answer in zip(rows, *met[:2], strict=True):
+        need = answer.firm_needed_mw.value if isinstance(answer, Capability) else MAX_MW
+        row["order"] = areas.index(goal.standard.area), -(need or 0.0)
+    rows.sort(key=lambda row: row["order"])
+    places = [row.pop("order")[0] for row in rows]
+    for number, row in enumerate(rows if len(rows) > len(areas) else ()):
+        row["binds"] = places.index(places[number]) == number
+    return rows
+
+
+def _capability_row(goal: Goal, answer: Capability | InputError, is_sampled: bool) -> Row:
+    system, standard, nothing = goal.system, goal.standard, Estimate(value=None)
+    risk, needed, carried = answer[:3] if isinstance(answer, Capability) else [nothing] * 3
+    installed_mw = capacity_mw(system, standard.area)
+    row: Row = {"area": standard.area} if standard.area else {}
+    row |= {"at": goal.at} if goal.at != standard.area else {}
+    row |= {
+        "metric": standard.key,
+        "standard": standard.limit,
+        "risk": risk,
+        "unit": standard.text.partition("%")[2] if standard.key == BAD_YEAR else "",
+        "peak_mw": goal.peak_mw,
+        "peak_carried_mw": carried,
+        "firm_needed_mw": needed,
     }
-    note = "A negative need is firm capacity to spare."
-    is_wide = found.too_wide > 1 or found.risk.width > WIDEST
-    return _of_curve("capability", [row], curve, note, is_wide=is_wide)
+    row["unit"] = row["unit"].strip() or unit_of(standard.key, system)
+    row = _spread(row, is_sampled)
+    row.setdefault("firm_needed_mw_std_error", needed.std_error)
+    return row | {"reserve_margin": installed_mw / carried.value - 1 if carried.value else None}
 
 
+@lists_run_options(before="load_uncertainty")
 def sweep(
     system: System,
     *,
@@ -62,23 +120,32 @@ def sweep(
     outage_multiplier: Iterable[float] | None = None,
     supply_scale: Iterable[float] | None = None,
     demand_scale: Iterable[float] | None = None,
-    options: Iterable[str] | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
+    options: Iterable[Option] | None = None,
+    years: int | None = None,
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
+    stepwise: bool | None = None,
+    rating: str | None = None,
+    operating_reserve: str | None = None,
+    **run: Unpack[RunKeywords],
 ) -> Screening:
-    """The indices of every combination of the values given; tables are built once per fleet.
+    """The indices of every combination of the values given.
 
-    Each of ``options`` is a set of additions and retirements, such as ``-U400 +2*U155 +50MW``.
-    The sweep runs in this thread, or with the same result on ``workers`` threads, an ``executor``
-    or Dask client, or the Dask ``scheduler`` at an address. It is saved to, and resumes from, any
-    ``checkpoint`` file.
+    Each of ``options`` is a set of changes, such as ``-U400 +2*U155``, ``+200MW/4h`` or
+    ``wind*1.5``; or a record, such as a ``Store``, or a list of those. Variants that convolution
+    cannot take are simulated on the same outages, each to a ``cov`` of 2% by default. A sweep of
+    one node without storage runs in this thread, unless it is given workers.
     """
-    system = adjust(system, load_uncertainty=load_uncertainty, assumed_mttr_h=assumed_mttr_h)
-    axes: dict[str, list[Any]] = {"option": [""] if options is None else ["", *options]}
+    running = RunOptions(samples=years, **run)
+    system = adjust(
+        system,
+        load_uncertainty=load_uncertainty,
+        assumed_mttr_h=assumed_mttr_h,
+        stepwise=stepwise,
+        rating=rating,
+    )
+    given = [options] if isinstance(options, str) else options
+    axes: dict[str, list[Any]] = {"option": [""] if given is None else ["", *given]}
     for name, values, default, series in (
         ("outage_multiplier", outage_multiplier, 1.0, system.units),
         ("peak_mw", peak_mw, system.peak_mw, system.peak_mw > 0),
@@ -91,79 +158,114 @@ def sweep(
         for value in axes[name]:
             check_range(name, value, 0, MAX_MW)
         axes[name] = [float(value) for value in axes[name]]
-    fleets = (with_options(system, option) for option in axes["option"] if options is not None)
-    variants = Variants(system, axes, on_one_grid(fleets, TableOptions()))
+    variants = Variants(system, axes, operating_reserve)
     check_count("number of variants", variants.size, 1, _MOST_VARIANTS)
-    if workers is None and executor is None and scheduler is None:
-        workers = 1
-    with open_executor(workers=workers, executor=executor, scheduler=scheduler) as opened:
-        assessed = assess_variants(
-            variants, opened, None if checkpoint is None else Path(checkpoint)
-        )
-    note = " ".join([_units_note(system, SWEPT), *maintenance_notes(system, axes["option"])])
-    return _result("sweep", system, assessed, note)
-
-
-def rank_units(system: System, **changes: Unpack[Adjustments]) -> Screening:
-    """For one unit of each row: the risk if it retires, and the risk saved if it never failed."""
-    system = adjust(system, **changes)
-    curve = risk_curve(system)
-    base = {key: curve.risk(key) for key in ("lole", "eens")}
+    notes = [_units_note(system, SWEPT), *option_notes(system, axes["option"])]
+    system = with_operating_reserve(system, operating_reserve)
     try:
-        risks, model = unit_risks(curve.node)
+        return _result("sweep", system, _sweep_one_node(variants, running), notes, {})
+    except BeyondExactError:
+        from convrel.engines.screening.sampled_sweep import SweepOnPaths
+
+        swept = SweepOnPaths(variants, RunSequence(running, variants))
+    assessed = swept.assess()
+    if "seed" in swept.details:
+        notes.append("Each change is from the first row.")
+    more = {"areas_sweep": swept.area_rows} if swept.area_rows else {}
+    return _result("sweep", system, assessed, notes, swept.details, more=more)
+
+
+def _sweep_one_node(variants: Variants, run: RunOptions) -> Assessed:
+    tables = variants.table_options()
+    workers = 1 if (run.workers, run.executor, run.scheduler) == (None,) * 3 else run.workers
+    with open_executor(workers=workers, executor=run.executor, scheduler=run.scheduler) as opened:
+        path = None if run.checkpoint is None else Path(run.checkpoint)
+        return assess_variants(variants, tables, opened, path)
+
+
+@lists_run_options()
+def rank_units(
+    system: System, *, years: int | None = None, **keywords: Unpack[StudyKeywords]
+) -> Screening:
+    """For one unit of each row: the risk if it retires, and the risk saved if it never failed.
+
+    A case beyond convolution is simulated on the same outages, to a ``cov`` of 5% by default.
+    """
+    run, changes = split_keywords(keywords)
+    options, system = RunOptions(samples=years, **run), adjust(system, **changes)
+    if not system.unit_groups:
+        raise InputError("the case has no units to rank")
+    try:
+        ranking = exact_ranking(system)
     except BeyondExactError as beyond:
-        raise InputError(f"the units cannot be ranked, because {beyond}") from beyond
-    is_bracketed = any(
-        own.width > _ROUND_OFF for _, retired, _ in risks for own in retired.values()
-    )
-    curve.caveats |= dict.fromkeys(curve.node.caveats(model, is_bracketed=is_bracketed))
-    rows: list[dict[str, Any]] = [
-        {"unit": group.unit.name, "capacity_mw": group.unit.capacity_mw, "count": group.size}
-        | {f"{key}_if_retired": retired[key] for key in base}
-        | {f"{key}_gain_if_firm": _gain(base[key], firm[key]) for key in base}
-        for group, retired, firm in risks
+        from convrel.engines.screening.sampled_ranking import sampled_ranking
+
+        ranking = sampled_ranking(system, RunSequence(options, ("ranking", system)))
+        ranking.details["fallback_reason"] = str(beyond)
+    ranking.units.sort(key=lambda own: -(own[1]["eens"].value or 0))
+    rows = [
+        _spread(
+            {"unit": group.unit.name, "capacity_mw": group.unit.capacity_mw, "count": group.size}
+            | {f"{key}_if_retired": retired[key] for key in RANKED}
+            | {f"{key}_gain_if_firm": gain[key] for key in RANKED},
+            bool(ranking.details),
+        )
+        for group, retired, gain in ranking.units
     ]
-    rows.sort(key=lambda row: -row["eens_if_retired"].value)
-    note = f"As it stands: LOLE {base['lole'].value:.6g}, EENS {base['eens'].value:.6g}. "
-    is_wide = any(row[f"{key}_if_retired"].width > WIDEST for row in rows for key in base)
-    return _of_curve(
-        "ranking", rows, curve, note + _units_note(system, list(base)), is_wide=is_wide
+    lole, eens = (
+        own.digits if own.std_error else f"{own.value:.6g}" for own in ranking.base.values()
     )
-
-
-def _gain(base: Bracketed, firm: Bracketed) -> Bracketed:
-    gains = base.value - firm.value, base.low - firm.high, base.high - firm.low
-    return Bracketed(*(max(gain, 0.0) for gain in gains))
+    note = f"As it stands: LOLE {lole}, EENS {eens}. {_units_note(system, RANKED)}"
+    assessed = Assessed(rows, ranking.method, ranking.caveats)
+    return _result("ranking", system, assessed, [note], ranking.details)
 
 
 def _units_note(system: System, keys: Sequence[str]) -> str:
     return "Units: " + ", ".join(f"{key} {unit_of(key, system)}" for key in keys) + "."
 
 
-def _of_curve(
-    name: str, rows: list[dict[str, Any]], curve: RiskCurve, note: str, *, is_wide: bool
+def _spread(row: Row, is_sampled: bool) -> Row:
+    """Each estimate becomes its value, and any error. The ends of brackets follow the rest."""
+    cells: Row = {}
+    ends: Row = {}
+    for key, cell in row.items():
+        cells[key] = cell.value if isinstance(cell, Estimate) else cell
+        if isinstance(cell, Estimate):
+            cells |= {f"{key}_std_error": cell.std_error} if is_sampled else {}
+            ends |= bracket_columns(key, cell) if cell.bracket else {}
+    return cells | ends
+
+
+def _result(
+    name: str,
+    system: System,
+    assessed: Assessed,
+    notes: list[str],
+    details: dict[str, Any],
+    *,
+    more: Mapping[str, list[Row]] | None = None,
+    exact: bool | None = None,
 ) -> Screening:
-    """The ends of each bracketed cell become columns, after the others, unless all are exact."""
-    caveats, plain = [*curve.caveats, WIDE_WARNING] if is_wide else [*curve.caveats], []
-    for row in rows:
-        bracketed = {key: cell for key, cell in row.items() if isinstance(cell, Bracketed)}
-        plain.append(row | {key: cell.value for key, cell in bracketed.items()})
-        for key, cell in bracketed.items() if caveats else ():
-            plain[-1] |= {f"{key}_low": cell.low, f"{key}_high": cell.high}
-    return _result(name, curve.system, Assessed(plain, curve.method, caveats), note)
-
-
-def _result(name: str, system: System, assessed: Assessed, note: str) -> Screening:
     import pandas as pd
 
-    keys = [*assessed.rows[0], assessed.rows[0].get("metric", "")] if assessed.rows else []
+    keys = {key for row in assessed.rows[:2] for key in row}
+    keys |= {row["metric"] for row in assessed.rows if "metric" in row}
+    if reason := details.get("fallback_reason"):
+        notes = [*notes, f"The case was simulated with seed {details['seed']}, because {reason}."]
+    tables = {name: assessed.rows, **(more or {})}
     return Screening(
         case=system.name,
         method=assessed.method,
-        exact=not assessed.caveats,
-        tables=Tables({name: pd.DataFrame(assessed.rows)}),
+        exact=not (assessed.caveats or reason) if exact is None else exact,
+        details=details,
+        tables=Tables(
+            {
+                own: pd.DataFrame(rows).fillna(float("nan")).infer_objects()
+                for own, rows in tables.items()
+            }
+        ),
         shown=(name,),
-        notes=(note,),
+        notes=tuple(notes),
         warnings=(
             *system.warnings,
             *day_end_warnings(system, keys),

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from convrel.engines.simulation.assessment import simulate_case
-from convrel.engines.support import WELL_BEING
 from convrel.execution.runner import ProgressCallback, RunOptions
 from convrel.model.adjust import Adjustments, adjust
 from convrel.model.errors import InputError, check_choice
@@ -74,10 +73,10 @@ def simulate(
         if cross_entropy is not None and not cross_entropy:
             raise InputError(f"{', '.join(given)} would tune cross-entropy, which is turned off")
         cross_entropy = True
-    if well_being is not None:
-        WELL_BEING.check(system)
-        if method != "sequential" or cross_entropy:
-            raise InputError("well-being needs the sequential sampler without cross-entropy")
+    if well_being is not None and (method != "sequential" or cross_entropy or control_variate):
+        raise InputError(
+            "well-being needs the sequential sampler without cross-entropy or a control variate"
+        )
     has_resources = system.storage or system.limited or system.shiftable
     if control_variate is not None and not (system.branches or has_resources):
         raise InputError(

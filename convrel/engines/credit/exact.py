@@ -14,6 +14,7 @@ from convrel.engines.limits import (
     next_width,
     times_too_wide,
 )
+from convrel.engines.risk_curve import check_convolved, exact_risk, risk_in
 from convrel.engines.support import EXACT_ONE_NODE
 from convrel.exact.one_node.brackets import REFINED_WIDTH, TOO_WIDE, WIDE_WARNING, Bracketed
 from convrel.exact.one_node.growth import RiskCurve
@@ -47,6 +48,7 @@ class _Risks(NamedTuple):
 
 def exact_credit(valuation: Valuation) -> Credit:
     """Raises BeyondExactError if convolution cannot represent the system, or only too roughly."""
+    check_convolved(valuation.key, valuation.system)
     without = without_resources(valuation.system, valuation.names)
     risks_within = (_in_areas if valuation.system.areas else _in_one_node)(valuation, without)
     width = REFINED_WIDTH
@@ -64,7 +66,7 @@ def exact_credit(valuation: Valuation) -> Credit:
             break
     method, caveats = risks.account()
     if too_wide > 1:
-        if _may_simulate(valuation):
+        if _may_simulate(valuation) and found.high - found.low > valuation.aim_mw:
             raise BeyondExactError(TOO_WIDE)
         caveats = tuple(dict.fromkeys((*caveats, WIDE_WARNING)))
     bracket = (found.low, found.high) if found.low < found.high else None
@@ -89,13 +91,13 @@ def _in_one_node(valuation: Valuation, without: System) -> Callable[[float], _Ri
 
     def with_it(mw: float) -> Bracketed:
         if valuation.is_proportional:
-            return full.risk(valuation.key, load_scale=1 + mw / without.peak_mw)
-        return full.risk(valuation.key, added_mw=mw)
+            return exact_risk(full, valuation.key, load_scale=1 + mw / without.peak_mw)
+        return exact_risk(full, valuation.key, added_mw=mw)
 
     def within(width: float) -> _Risks:
         base.width = full.width = width
         return _Risks(
-            cache(lambda mw: base.risk(valuation.key, added_mw=-mw)),
+            cache(lambda mw: exact_risk(base, valuation.key, added_mw=-mw)),
             cache(with_it),
             1e-5,
             base.is_from_exact_tables and full.is_from_exact_tables,
@@ -114,9 +116,7 @@ def _in_areas(valuation: Valuation, without: System) -> Callable[[float], _Risks
     ) -> Callable[[float], Bracketed]:
         @cache
         def at(mw: float) -> Bracketed:
-            found = (assess(changed(mw)) if mw else result).indices[valuation.key]
-            value = found.value or 0.0
-            return Bracketed(value, *(found.bracket or (value, value)))
+            return risk_in((assess(changed(mw)) if mw else result).indices, valuation.key)
 
         return at
 

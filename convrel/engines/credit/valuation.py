@@ -1,31 +1,24 @@
 """What a capacity credit compares: the systems with and without a resource, at other loads."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from convrel.model.adjust import scaled
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_choice
+from convrel.model.growth import Place, load_places, with_firm, with_scaled_load
 from convrel.model.limits import MAX_MW
 from convrel.model.options import check_resources
-from convrel.model.overrides import by_step
-from convrel.model.series import Series
-from convrel.model.storage import Store
-from convrel.model.store_limits import limits_of
+from convrel.model.store_limits import most_mw
 from convrel.model.system import System
 from convrel.results.estimate import Estimate
 
-_FURTHEST_MW = MAX_MW / 2
+FURTHEST_MW = MAX_MW / 2
 NO_RISK = "without the resource there is no risk to lower, so it has no credit"
 SAME_RISK = "every MW in the bracket gives the same risk; eens gives a sharper answer"
-
-
-class OutOfTimeError(InputError):
-    """The time limit passed in the middle of a search."""
 
 
 class Credit(NamedTuple):
@@ -71,25 +64,29 @@ class Valuation:
         """What counts as a small error in the credit: 1 MW, or less for a small resource."""
         return min(1.0, self.size_mw / 20) or 1.0
 
+    @property
+    def aim_mw(self) -> float:
+        """Half the width of the 95% interval that a simulation aims at: 0.5% of the size."""
+        return max(self.size_mw / 200, self.precision_mw)
+
     def grown(self, system: System, mw: float) -> System:
         """With more load; flat growth is shared among the load series by their peaks."""
         if self.is_proportional:
-            return replace(system, load=scaled(system.load, 1 + mw / system.peak_mw))
-        added = self._shared("growth", [(load, load.values) for load in system.load], mw)
-        return replace(system, demand=(*system.demand, *added))
+            return with_scaled_load(system, 1 + mw / system.peak_mw)
+        return with_firm(system, load_places(system), -mw)
 
     def firmed(self, system: System, mw: float) -> System:
         """With firm capacity where the resources are, shared among them by their sizes."""
-        added = self._shared("firm", list(self._outputs()), mw)
-        return replace(system, supply=(*system.supply, *added))
+        places = [Place(row.area, row.bus, float(own.max())) for row, own in self._outputs()]
+        return with_firm(system, places, mw)
 
     def reach_mw(self, is_within: Callable[[float], bool], margin_mw: float = 0.0) -> float:
         """MW that are not within the credit. Only where load grows elsewhere can it exceed size."""
         reach_mw = self.size_mw + margin_mw
         while reach_mw and is_within(reach_mw):
-            if reach_mw >= _FURTHEST_MW:
+            if reach_mw >= FURTHEST_MW:
                 raise InputError("the risk without the resource is not matched at any load")
-            reach_mw = min(2 * reach_mw, _FURTHEST_MW)
+            reach_mw = min(2 * reach_mw, FURTHEST_MW)
         return reach_mw
 
     def _outputs(self) -> Iterator[tuple[Any, Floats]]:
@@ -103,30 +100,4 @@ class Valuation:
                 share = np.ones(1) if factor is None else factor
                 yield group.unit, group.size * group.unit.capacity_mw * share
         resources: list[Any] = [*system.storage, *system.limited, *system.shiftable]
-        yield from (
-            (resource, _most_mw(system, resource))
-            for resource in resources
-            if resource.name in self.names
-        )
-
-    def _shared(self, kind: str, places: list[tuple[Any, Floats]], mw: float) -> list[Series]:
-        sizes = np.array([max(values.max(), 0) for _, values in places], float)
-        shares = sizes / sizes.sum() if sizes.any() else np.ones(len(sizes)) / max(len(sizes), 1)
-        steps = self.system.timeline.steps
-        return [
-            Series(
-                name=f"credit: {kind} {number}",
-                values=np.full(steps, mw * share),
-                area=place.area,
-                bus=place.bus,
-            )
-            for number, ((place, _), share) in enumerate(zip(places, shares, strict=True))
-        ]
-
-
-def _most_mw(system: System, resource: Any) -> Floats:
-    """By scenario and step: the most that a resource with history gives."""
-    if isinstance(resource, Store) and resource.connection_mw is not None:
-        limits = limits_of(system, resource)
-        return limits.direct_mw + limits.power_mw
-    return by_step(resource, "power_mw")
+        yield from ((own, most_mw(system, own)) for own in resources if own.name in self.names)

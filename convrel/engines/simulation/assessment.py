@@ -72,6 +72,8 @@ def simulate_case(
             raise InputError(_TOO_MANY_COURSES)
         if well_being is not None or not may_lose or not model.weather.knows_chances:
             cross_entropy = False
+        if well_being is not None:
+            control_variate = False
         switches = _switch(cross_entropy), _switch(control_variate)
         request = Request(system, method, options, *switches, settings)
         if method == "sequential" and not is_random(system):

@@ -21,12 +21,13 @@ from convrel.engines.simulation.setup import (
 from convrel.engines.support import CONTROL_FOR_RESOURCES
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
+from convrel.montecarlo.job import SimulationJob
 from convrel.montecarlo.job_kinds import with_excursions, with_favour
 from convrel.montecarlo.long_run import usual_charge_mwh
 from convrel.montecarlo.model import Model, model_of
 from convrel.montecarlo.recording.columns import ENERGY, HOURS, WITH_ERRORS
 from convrel.montecarlo.variance.fitted_control import FittedControl
-from convrel.montecarlo.variance.importance import mixture_of, with_share
+from convrel.montecarlo.variance.importance import Importance, mixture_of, with_share
 from convrel.montecarlo.workload import excursions_fit
 
 # Nothing else is tried for a run this quick.
@@ -34,8 +35,6 @@ _QUICK_NS = 0.2e9
 # Excursions cannot pay where the variance of a pass is so small beside the square of its mean. Each
 # also runs from one calm to the next, and so is slow where load is lost most of the time.
 _LEAST_RELATIVE_VARIANCE, _MOST_LOLP = 2, 0.2
-# A pilot's verdict is rough, so the simpler method stays unless the other is this much better.
-_WORTH_A_CHANGE = 1.3
 # New shares for the strata mean a new start, which pays only in a run of so many pilots.
 _MANY_PILOTS = 15
 # A pilot may have missed other days, so one gets no more than this share of the excursions.
@@ -49,8 +48,13 @@ _FITTED = (
 )
 
 
-def setup_with_resources(request: Request, model: Model, guide: Guide) -> Setup:
-    """A run of a fixed length has plain passes, unless something else is asked for."""
+def setup_with_resources(
+    request: Request, model: Model, guide: Guide, plain_job: SimulationJob | None = None
+) -> Setup:
+    """A run of a fixed length has plain passes, unless something else is asked for.
+
+    A caller that wants no control variate may have the ``plain_job`` already.
+    """
     system, options = request.system, request.options
     if request.cross_entropy:
         return _with_importance(request, plain_setup(request, model), guide)
@@ -60,7 +64,7 @@ def setup_with_resources(request: Request, model: Model, guide: Guide) -> Setup:
     if may_control and CONTROL_FOR_RESOURCES.takes(system):
         fixed_mw = daily_profile_mw(system, model)
         model = model_of(system, fixed_mw=np.tile(fixed_mw, (len(system.load_levels[0]), 1)))
-    plain = plain_setup(request, model)
+    plain = Setup(plain_job) if plain_job else plain_setup(request, model)
     if request.control_variate:
         return _with_control(request, plain, fixed_mw)
     if not is_free:
@@ -74,10 +78,10 @@ def _by_pilots(
 ) -> tuple[Setup, str]:
     """The setup that needs the least work, and what to call it."""
     best, name, job = plain, "plain passes", plain.setup.job
-    is_hidden = _hides(request, plain, guide)
+    is_hidden = request.minds_energy and _hides(request, plain, guide)
     if fixed_mw is not None and plain.has_enough and plain.work_ns > _QUICK_NS and not is_hidden:
         fitted = _as_if_controlled(plain)
-        if _WORTH_A_CHANGE * fitted.work_ns < plain.work_ns:
+        if request.least_gain * fitted.work_ns < plain.work_ns:
             controlled = _with_control(request, plain.setup, fixed_mw)
             if controlled.job.control:
                 best, name = replace(fitted, setup=controlled), "a control variate"
@@ -95,7 +99,7 @@ def _by_pilots(
                 setup = _with_fitted_day(request, aimed)
                 return setup, f"importance sampling, since {seen} lost load"
             plain = plain if best.setup.job.control else best
-            if _WORTH_A_CHANGE * aimed.work_ns < best.work_ns:
+            if request.least_gain * aimed.work_ns < best.work_ns:
                 best, name = aimed, "importance sampling"
     if name == "plain passes":
         return _with_fitted_strata(best), name
@@ -178,12 +182,19 @@ def _with_importance(request: Request, plain: Setup, guide: Guide) -> Setup:
             "with storage or time-limited resources, cross-entropy keeps every outage of a pass in "
             "memory, and this case has too many; split its timeline into scenarios, or turn it off"
         )
-    if (importance := searched(request, model, guide)) is None:
+    if (importance := parts_with_resources(request, job, guide)) is None:
         return replace(plain, warnings=(*plain.warnings, NO_AIM))
+    job = with_excursions(request.system, job, mixture_of(model, importance.parts))
+    return replace(plain, job=job, importance=importance)
+
+
+def parts_with_resources(request: Request, job: SimulationJob, guide: Guide) -> Importance | None:
+    """What the excursions of a plain job should aim at; None if no loss is found."""
+    if (importance := searched(request, job.model, guide)) is None:
+        return None
     share = _UNHELPED_SHARE_ON_A_NETWORK if request.system.branches else _UNHELPED_SHARE
-    usual = resources_of(model, usual_charge_mwh(job, request.options.root_seed))
+    usual = resources_of(job.model, usual_charge_mwh(job, request.options.root_seed))
     parts = with_share(importance.parts, share)
     for resources in (usual, usual.with_energy(0.5)):
         parts += with_share(guide.parts(resources), (1 - share) / 2)
-    job = with_excursions(request.system, job, mixture_of(model, parts))
-    return replace(plain, job=job, importance=importance)
+    return importance._replace(parts=parts)

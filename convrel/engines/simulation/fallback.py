@@ -22,7 +22,6 @@ def assess_by_simulation(
     reason: str,
     options: RunOptions,
     *,
-    well_being: str | None = None,
     bounds: bool = True,
 ) -> Assessment:
     """Simulate with the sampler that suits the case. ``reason`` is why it cannot be convolved.
@@ -33,7 +32,7 @@ def assess_by_simulation(
     if not has_history and is_random(system) and (system.branches or not SEQUENTIAL.takes(system)):
         method = _method_for(system, "non-sequential")
     try:
-        result: Assessment = _simulate(system, method, options, well_being=well_being)
+        result: Assessment = _simulate(system, method, options)
     except ExecutionError:
         raise
     except InputError as error:

@@ -88,14 +88,24 @@ class Outcome:
         measured |= self.out_of_reach
         if measured["lolf"].value:
             measured["lold"] = moments.ratio(HOURS, EVENTS)
-        states = {"marginal": self.scopes.marginal, "healthy": self.scopes.healthy}
-        for state, own in states.items() if self.scopes.marginal else ():
-            stays: Moments = self.run.tally["indices"][own]
+        measured |= self._states(scope)
+        return {key: _tidied(estimate) for key, estimate in measured.items()}
+
+    def well_being(self, area: str | None) -> Indices:
+        """The indices of the healthy and the marginal state alone, of an area or the system."""
+        states = self._states(SYSTEM if area is None else self.area_scopes[area])
+        return complete_indices(self.system, {key: _tidied(own) for key, own in states.items()}, 0)
+
+    def _states(self, scope: int) -> dict[str, Estimate]:
+        scopes, per_year, measured = self.scopes, 1 / self.system.timeline.years, {}
+        firsts = {"marginal": scopes.marginal, "healthy": scopes.healthy}
+        for state, first in firsts.items() if scopes.marginal and scope < scopes.stop_area else ():
+            stays: Moments = self.run.tally["indices"][first + scope]
             measured[f"{state}_hours"] = stays.estimate(HOURS, per_year)
             measured[f"{state}_frequency"] = stays.estimate(EVENTS, per_year)
             if stays.total[EVENTS]:
                 measured[f"{state}_duration"] = stays.ratio(HOURS, EVENTS)
-        return {key: _tidied(estimate) for key, estimate in measured.items()}
+        return measured
 
     def _without_loss(self, scope: int, most_mwh: float) -> dict[str, Estimate]:
         """What can be said where no loss was seen, given the most that could be lost in a year."""

@@ -20,7 +20,7 @@ from convrel.results.assessment import Assessment
 
 # Below these LOLPs cross-entropy is used by default. Where plain passes are fast they are kept for
 # longer, since they also count days with loss.
-_RARE, _RARE_FOR_FAST_PASSES = 1e-2, 1e-4
+RARE, _RARE_FOR_FAST_PASSES = 1e-2, 1e-4
 # A cause is hidden if the error that it brings is more than this share of the one that is aimed at.
 _HIDDEN_SHARE, _LOST_HOURS_FOR_A_COV_OF_ONE = 0.6, 25
 _CONTROLLED = "The figures are the exact ones of one node, plus what the network adds, sampled."
@@ -29,7 +29,11 @@ NO_AIM = "Cross-entropy found no loss of load to aim at, so the run is without i
 
 
 class Request(NamedTuple):
-    """What the user asked for. A switch that is None is left to convrel."""
+    """What the user asked for. A switch that is None is left to convrel.
+
+    A pilot's verdict is rough, so a simpler method stays unless another has the ``least_gain``.
+    A rare, deep loss is sought out only for a run that ``minds_energy``.
+    """
 
     system: System
     method: str
@@ -37,6 +41,8 @@ class Request(NamedTuple):
     cross_entropy: bool | None
     control_variate: bool | None
     tuning: Tuning
+    least_gain: float = 1.3
+    minds_energy: bool = True
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,7 @@ def setup_without_resources(request: Request, model: Model, guide: Guide) -> Set
             warnings.append(NO_AIM)
         elif not request.cross_entropy:
             has_fast_passes = method == "sequential" and not system.branches
-            is_rare = importance.lolp < (_RARE_FOR_FAST_PASSES if has_fast_passes else _RARE)
+            is_rare = importance.lolp < (_RARE_FOR_FAST_PASSES if has_fast_passes else RARE)
             if not (is_rare or hides_a_cause(request, guide)):
                 importance = None
     mixture = importance and mixture_of(model, importance.parts)

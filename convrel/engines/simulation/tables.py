@@ -94,10 +94,10 @@ def _weather_risk(outcome: Outcome, scope: int) -> WeatherRisk:
 
     columns = {key: n for n, key in enumerate(COLUMNS[:BY_STEP]) if key not in outcome.out_of_reach}
     by_step = {key: mean(scope, column) for key, column in columns.items()}
-    if scopes.marginal:
-        by_step["marginal_hours"] = mean(scopes.marginal, HOURS)
-        by_step["marginal_frequency"] = mean(scopes.marginal, EVENTS)
-        by_step["healthy_frequency"] = mean(scopes.healthy, EVENTS)
+    if scopes.marginal and scope < scopes.stop_area:
+        by_step["marginal_hours"] = mean(scopes.marginal + scope, HOURS)
+        by_step["marginal_frequency"] = mean(scopes.marginal + scope, EVENTS)
+        by_step["healthy_frequency"] = mean(scopes.healthy + scope, EVENTS)
         unhealthy_h = by_step["lole"] + by_step["marginal_hours"]
         by_step["healthy_hours"] = step_hours(system) - unhealthy_h
     given: Moments = tally["scenarios"][scope :: scopes.first_bus]

@@ -3,12 +3,14 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from convrel.exact.one_node.brackets import WIDEST, Bracketed
+from convrel.exact.one_node.brackets import WIDEST
 from convrel.exact.one_node.capacity import Capacity
 from convrel.exact.one_node.hourly_risk import AIMS, CapacityModel, Requirement, evaluate
 from convrel.exact.one_node.node import Answer, Node
 from convrel.exact.one_node.one_table import OneTable, one_table
+from convrel.exact.one_node.stacked import stacked
 from convrel.exact.one_node.totals import IndexSums, Totals
+from convrel.model.system import System
 
 
 class RiskCurve:
@@ -22,10 +24,14 @@ class RiskCurve:
         self.node, self.system, self.method = node, (system := node.system), node.model.method
         self.width = 0.0
         self.caveats: dict[str, None] = {}
+        self._ready: dict[int, OneTable | CapacityModel] = {}
+        self.take_series(system)
+
+    def take_series(self, system: System) -> None:
+        """From now on, use the load, supply and demand of a system with the same units."""
         self._series = [
             system.total_mw(series) for series in (system.load, system.supply, system.demand)
         ]
-        self._ready: dict[int, OneTable | CapacityModel] = {}
 
     @property
     def is_from_exact_tables(self) -> bool:
@@ -67,18 +73,12 @@ class RiskCurve:
         self.method = model.method
         return sums
 
-    def risk(self, metric: str, *, load_scale: float = 1.0, added_mw: float = 0.0) -> Bracketed:
-        """One index per year."""
-        sums = self.sums([metric], load_scale=load_scale, added_mw=added_mw)
-        value, years = sums.values[metric], self.system.timeline.years
-        low, high = sums.brackets.get(metric, (value, value))
-        return Bracketed(value / years, low / years, high / years)
-
     def _made_ready(self, model: CapacityModel) -> OneTable | CapacityModel:
         if id(model) not in self._ready:
             ready: OneTable | CapacityModel = model
             if isinstance(model, Capacity):
                 table = one_table(self.system, model)
-                ready = table or replace(model, kept=model.stretches_to_keep(self.system))
+                kept = model if table else replace(model, kept=model.stretches_to_keep(self.system))
+                ready = table or stacked(self.system, kept) or kept
             self._ready[id(model)] = ready
         return self._ready[id(model)]

@@ -10,7 +10,7 @@ from convrel.exact.one_node.hourly_risk import CapacityModel, Requirement, RiskM
 from convrel.exact.tables.build import TableOptions
 from convrel.model.arrays import Floats
 from convrel.model.errors import BeyondExactError
-from convrel.model.options import without_one_of
+from convrel.model.regroup import without_one_of
 from convrel.model.units import UnitGroup
 
 # Without tables, each group takes assessments of its own.

@@ -15,12 +15,13 @@ from convrel.engines.references import P_ZERO, PER_YEAR
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, nearest_name
 from convrel.results.estimate import Estimate
+from convrel.results.indices import YEAR_EXTREMES
 from convrel.studies.crosscheck.units import KEYS, factor_of, is_unit, key_and_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COUNTERS = ("", "year", "trial", "sample", "run", "unnamed:_0")
+_NOT_JUDGED = ("", "year", "trial", "sample", "run", "unnamed:_0", *YEAR_EXTREMES)
 _FEWEST_YEARS_WITH_LOSS = 30
 _NUMBER_AND_UNIT = re.compile(
     r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*((?:[^\W\d]|[%/(\[]|1 ?/).*)?"
@@ -90,7 +91,7 @@ class _Results:
 
     def means_of_years(self) -> dict[str, Estimate]:
         """The mean of each column, and the share of years without loss."""
-        keys = [key for key in self.headers if key not in _COUNTERS and not self._is_remark(key)]
+        keys = [key for key in self.headers if key not in _NOT_JUDGED and not self._is_remark(key)]
         years = {key: self._years(key) for key in keys}
         with_loss = max(map(np.count_nonzero, years.values()), default=0)
         if with_loss < _FEWEST_YEARS_WITH_LOSS:

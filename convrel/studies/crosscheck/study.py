@@ -1,4 +1,4 @@
-"""Exact figures against simulated ones, ours or another tool's."""
+"""Simulated figures, ours or another tool's, against exact ones or against another sampler's."""
 
 from __future__ import annotations
 
@@ -10,15 +10,19 @@ from typing import TYPE_CHECKING, Any, Unpack
 from convrel.engines.convolution import assess_by_convolution
 from convrel.engines.keywords import KeywordsBesideCov, lists_run_options, split_keywords
 from convrel.engines.references import P_ZERO, References
+from convrel.engines.simulation.fallback import assess_by_simulation
 from convrel.execution.runner import CUT_SHORT, RunOptions
 from convrel.execution.sequence import RunSequence
 from convrel.model.adjust import adjust, single_node
-from convrel.model.errors import InputError, check_range
+from convrel.model.errors import BeyondExactError, InputError, check_range
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
 from convrel.results.crosscheck import Crosscheck
 from convrel.results.estimate import Estimate
+from convrel.results.result import Indices
+from convrel.studies import simulate
 from convrel.studies.crosscheck.other_results import figures_of
+from convrel.studies.crosscheck.samplers import Checked, against_plain
 from convrel.studies.crosscheck.verdict import IMPLIED, Row, compared, verdict, z_limit, z_score
 from convrel.studies.distribution import distribution
 
@@ -28,8 +32,8 @@ if TYPE_CHECKING:
 _INDEPENDENT = ("lole", "eens", "lolf", "lold")
 _DEFAULT_COV = 0.005
 _NO_REFERENCE = "this case gives no reference for it"
+_NO_EXACT = "it has no exact figures to judge the results by"
 _NO_CONVENTION = "no known convention"
-_GENERATION_ONLY = "Only the risk that generation causes is checked; the rest has no exact value."
 # A mean of fewer losses than this is too skewed for a z-score to hold its false-alarm rate.
 _FEWEST_LOSSES_IN_A_MONTH = 1000
 # The same for an area, as the relative error of its LOLE: a run stops on the system's errors.
@@ -52,6 +56,8 @@ def crosscheck(
 ) -> Crosscheck:
     """Judge a simulation of the system, or another tool's ``results``, against the exact figures.
 
+    Where there are none, the fast estimate is held to plain passes and both to exact bounds, and
+    ``results`` are held to our own simulation, with both errors counted.
     ``results`` has the columns ``index``, ``value`` and ``std_error``, or one row per simulated
     year. Right figures are called wrong with probability ``false_alarm_rate`` at most, over all
     the comparisons together. The other options act as in ``simulate``. A run that is cut
@@ -61,24 +67,63 @@ def crosscheck(
     options = RunOptions(samples=years, **given)
     check_range("false_alarm_rate", false_alarm_rate, 1e-9, 0.5)
     system = adjust(system, **changes)
-    # Of a network's risk, only the part that generation causes has an exact value.
-    is_network = bool(system.branches) and results is None
-    try:
-        exact = assess_by_convolution(
-            single_node(system) if is_network else system, may_simulate=False
-        )
-    except InputError as error:
-        raise InputError(f"a cross-check needs exact figures, but {error}") from error
+    runs = RunSequence(options, ("crosscheck", system))
     if results is not None:
         if (method, cross_entropy) != (None, None):
             raise InputError("method and cross_entropy do not apply to another tool's results")
-        runs = RunSequence(options, ("crosscheck", system))
-        return _of_results(system, exact, results, false_alarm_rate, runs)
-    from convrel.studies.simulate import simulate
+        return _of_results(system, _exact(system), results, false_alarm_rate, runs)
+    if exact := _exact(system):
+        checked = _against_exact(system, exact, options, method, cross_entropy)
+    elif system.branches and (exact := _exact(single_node(system))):
+        checked = _of_network(system, exact, runs, method, cross_entropy)
+    else:
+        checked = against_plain(system, runs, method, cross_entropy)
+    tables, method, details, warnings = checked
+    return verdict(system, method, tables, false_alarm_rate, details, warnings)
 
+
+def _exact(system: System) -> Assessment | None:
+    try:
+        return assess_by_convolution(system, may_simulate=False)
+    except BeyondExactError:
+        return None
+
+
+def _of_network(
+    system: System,
+    one_node: Assessment,
+    runs: RunSequence,
+    method: str | None,
+    cross_entropy: bool | None,
+) -> Checked:
+    """The part of the risk that generation causes has an exact value, and the whole has none."""
+    options = runs.start("generation", 0.4)
+    part = _against_exact(system, one_node, options, method, cross_entropy)
+    runs.ended(part.details.get("stopped_by"))
+    whole = None
+    if not runs.stopped_by:
+        with runs.until_interrupted():
+            whole = against_plain(system, runs, method, cross_entropy)
+    if whole is None:
+        return part._replace(details=part.details | {"stopped_by": runs.stopped_by})
+    tables = {
+        "whole_risk" if name == "comparison" else name: own for name, own in whole.tables.items()
+    }
+    warnings = (*part.warnings, *whole.warnings)
+    return Checked(part.tables | tables, part.method, whole.details | part.details, warnings)
+
+
+def _against_exact(
+    system: System,
+    exact: Assessment,
+    options: RunOptions,
+    method: str | None,
+    cross_entropy: bool | None,
+) -> Checked:
+    is_network, years = bool(system.branches), options.samples
     if options.cov is None and years is None:
         options = replace(options, cov=_DEFAULT_COV)
-    run = simulate(
+    run = simulate.simulate(
         system,
         **options.keywords(),
         method=method or ("non-sequential" if is_network else "sequential"),
@@ -106,8 +151,7 @@ def crosscheck(
         for row in (*rows, *months):
             if _is_rough(row["value"], row["std_error"]):
                 row["z"] = math.nan
-    warnings = (*exact.warnings, *run.warnings, *([_GENERATION_ONLY] if is_network else []))
-    return verdict(system, run.method, tables, false_alarm_rate, details, warnings)
+    return Checked(tables, run.method, details, (*exact.warnings, *run.warnings))
 
 
 def _is_rough(value: float | None, std_error: float | None) -> bool:
@@ -144,14 +188,15 @@ def _months(exact: Assessment, run: Assessment) -> list[Row]:
 
 def _of_results(
     system: System,
-    exact: Assessment,
+    exact: Assessment | None,
     results: pd.DataFrame,
     false_alarm_rate: float,
     runs: RunSequence,
 ) -> Crosscheck:
     simulations = _Simulations(system, runs)
     figures, warnings = figures_of(results)
-    references, rows = References(system, exact, cache(simulations.figures)), []
+    known = exact.indices if exact else simulations.assessed()
+    references, rows = References(system, known, cache(simulations.figures)), []
     limit = z_limit(false_alarm_rate, len(figures))
     for key, figure in figures.items():
         reference = references.of(key)
@@ -172,10 +217,8 @@ def _of_results(
         details["stopped_by"] = simulations.stopped_by
         if not rows and simulations.stopped_by == "interrupted":
             raise KeyboardInterrupt
-    tables = {"comparison": rows}
-    return verdict(
-        system, "results", tables, false_alarm_rate, details, (*exact.warnings, *warnings)
-    )
+    tables, own_warnings = {"comparison": rows}, exact.warnings if exact else simulations.warnings
+    return verdict(system, "results", tables, false_alarm_rate, details, (*own_warnings, *warnings))
 
 
 class _Simulations:
@@ -184,6 +227,18 @@ class _Simulations:
     def __init__(self, system: System, runs: RunSequence) -> None:
         self._system, self._runs = system, runs
         self.stopped_by: str | None = None
+        self.warnings = system.warnings
+
+    def assessed(self) -> Indices:
+        """The indices of a case that has no exact ones, by the fastest sampler."""
+        options = self._runs.start("assessment", 0.5)
+        if years := options.samples:
+            options = replace(options, samples=None)
+            found: Assessment = simulate.simulate(self._system, years=years, **options.keywords())
+        else:
+            found = assess_by_simulation(self._system, _NO_EXACT, options, bounds=False)
+        self.warnings = found.warnings
+        return self._reliable(found.indices, found.details["stopped_by"])
 
     def figures(self, stepwise: bool) -> dict[str, Estimate]:
         """The indices and the chance of a year without loss, as far as they can be relied on."""
@@ -199,11 +254,13 @@ class _Simulations:
             return {}
         hours = found.distributions["lole"]
         spared = Estimate(value=hours["p_zero"], std_error=hours["p_zero_std_error"])
-        figures = {**found.indices, P_ZERO: spared}
-        if found.details["stopped_by"] not in CUT_SHORT:
-            return figures
-        self.stopped_by = found.details["stopped_by"]
-        runs.ended(self.stopped_by)
+        return self._reliable({**found.indices, P_ZERO: spared}, found.details["stopped_by"])
+
+    def _reliable(self, figures: Indices, stopped_by: str) -> dict[str, Estimate]:
+        if stopped_by not in CUT_SHORT:
+            return dict(figures)
+        self.stopped_by = stopped_by
+        self._runs.ended(stopped_by)
         return {
             key: figure
             for key, figure in figures.items()

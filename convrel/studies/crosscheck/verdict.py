@@ -1,8 +1,10 @@
 """Whether figures agree with their references, at a false-alarm rate for all of them together."""
 
+from __future__ import annotations
+
 import math
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from convrel.execution.runner import REASONS
 from convrel.model.errors import InputError
@@ -10,6 +12,9 @@ from convrel.model.system import System
 from convrel.results.crosscheck import Crosscheck
 from convrel.results.estimate import Estimate
 from convrel.results.result import Tables
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = dict[str, Any]
 # These are multiples of the above, so they are shown but are no further comparisons.
@@ -31,10 +36,11 @@ def z_score(reference: Estimate, figure: Estimate) -> float:
     error = math.hypot(figure.std_error, reference.std_error or 0)
     if error == 0:
         return math.copysign(math.inf, gap)
-    # A run that misses the rare bad years has a low mean and too low an error as well, so the
+    # A run that misses the rare bad years has a low mean and too low an error as well, so each
     # error is scaled to the geometric mean of the two values, which takes out most of that skew.
-    if figure.value > 0 and nearest > 0 and not reference.std_error:
-        error *= min(max(math.sqrt(nearest / figure.value), 0.5), 2.0)
+    if figure.value > 0 and nearest > 0:
+        scale = min(max(math.sqrt(nearest / figure.value), 0.5), 2.0)
+        error = math.hypot(figure.std_error * scale, (reference.std_error or 0) / scale)
     return gap / error
 
 
@@ -44,6 +50,7 @@ def compared(key: str, reference: Estimate, figure: Estimate) -> Row:
         "index": key,
         "unit": reference.unit,
         "reference": reference.value,
+        **({"reference_std_error": reference.std_error} if reference.std_error else {}),
         "value": figure.value,
         "std_error": figure.std_error,
         "z": z_score(reference, figure),
@@ -64,8 +71,6 @@ def verdict(
     warnings: tuple[str, ...],
 ) -> Crosscheck:
     """Judge the rows that have a z. ``details`` has ``stopped_by`` if a run was cut short."""
-    import pandas as pd
-
     rows = [row for table in tables.values() for row in table]
     counted = [row for row in rows if row.pop("is_counted", row["index"] not in IMPLIED)]
     judged = sum(not math.isnan(row["z"]) for row in counted)
@@ -100,8 +105,17 @@ def verdict(
         method=method,
         exact=False,
         details=decision | {"false_alarm_rate": false_alarm_rate} | details,
-        tables=Tables({name: pd.DataFrame(table) for name, table in tables.items()}),
+        tables=Tables({name: _frame(table) for name, table in tables.items()}),
         shown=tuple(tables),
         notes=tuple(notes),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _frame(rows: list[Row]) -> pd.DataFrame:
+    """An exact reference has an error of 0, beside any that was simulated."""
+    import pandas as pd
+
+    longest: Row = max([{}, *rows], key=len)
+    frame = pd.DataFrame(rows, columns=list(longest))
+    return frame.fillna({"reference_std_error": 0.0})

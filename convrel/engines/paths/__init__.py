@@ -1,0 +1,1 @@
+"""Common paths: systems that are simulated on the same outages, so that they compare sharply."""

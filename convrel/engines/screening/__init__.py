@@ -1,0 +1,1 @@
+"""Screening: meeting a standard, sweeps over variants, and the ranking of units."""

@@ -6,8 +6,9 @@ that happens, draw more samples; a ceiling of ``ROUGH`` is for runs that would t
 """
 
 import math
-import statistics
 from typing import NamedTuple
+
+import numpy as np
 
 CEILING = 0.05
 ROUGH = 0.1
@@ -53,4 +54,4 @@ def assert_agree(ours, theirs, keys, ceiling=CEILING, *, label=""):
 
 def mean_of(values):
     """The mean of some independent values."""
-    return Figure(statistics.fmean(values), statistics.stdev(values) / math.sqrt(len(values)))
+    return Figure(float(np.mean(values)), float(np.std(values, ddof=1)) / math.sqrt(len(values)))

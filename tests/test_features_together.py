@@ -15,7 +15,6 @@ import convrel
 from convrel import (
     Agreement,
     Bus,
-    InputError,
     Interface,
     LimitedResource,
     Series,
@@ -28,7 +27,7 @@ from tests.enumeration import enumerate_indices
 from tests.exact.test_hourly_risk import random_system
 from tests.joint_chain import chain_indices
 from tests.networks import branch
-from tests.statistical import assert_near
+from tests.statistical import assert_near, column
 from tests.systems import unit
 from tests.weather_cases import RESPONSES, weather_node, with_causes
 
@@ -176,15 +175,11 @@ COMMANDS = {
     "distribution": "--years 2000 --seed 1",
     "crosscheck": "--years 2000 --seed 1",
     "credit": "--resource u0 --metric eens --years 500 --seed 1",
-    "screen": "--supply-scale 1,2",
+    "screen": "--supply-scale 1,2 --years 500 --seed 1",
     "table": "",
     "equivalent": "",
 }
-REFUSED = {
-    "crosscheck": ("stored", "ties"),
-    "screen": ("stored", "load points", "pool", "ties", "network"),
-    "equivalent": ("stored", "weather", "flexible"),
-}
+REFUSED = {"equivalent": ("stored", "weather", "flexible")}
 
 
 @pytest.mark.parametrize(
@@ -200,7 +195,7 @@ def test_every_command_agrees_or_is_refused_by_name(cli, tmp_path, form, kind):
         run = cli(command, tmp_path / "case", *flags.split(), "--json")
         if {form, kind} & set(REFUSED.get(command, ())):
             assert run.status == 2
-            named = ("storage", "area", "network", "load points", "common causes", "outage rates")
+            named = ("storage", "common causes", "outage rates")
             assert any(word in run.err for word in named)
             continue
         assert run.status == 0, run.err
@@ -209,7 +204,33 @@ def test_every_command_agrees_or_is_refused_by_name(cli, tmp_path, form, kind):
 
 
 @pytest.mark.parametrize("form", FORMS[1:])
-def test_well_being_is_refused_beyond_one_node(form):
-    for study in (convrel.assess, convrel.simulate, convrel.distribution):
-        with pytest.raises(InputError, match="well-being"):
-            study(in_form(random_system(1), form, 1), well_being="largest")
+@pytest.mark.parametrize("criterion", ["largest-available", "largest", "3MW", "15%"])
+def test_without_limits_every_form_has_the_well_being_of_one_node(form, criterion):
+    node = random_system(SEEDS[0])
+    truth = enumerate_indices(node, criterion)
+    result = convrel.assess(in_form(node, form, 1), well_being=criterion, seed=1, cov=0.02)
+    alone = convrel.simulate(with_resources(node), well_being=criterion, samples=8000, seed=2)
+    stored = in_form(with_resources(node), form, 1)
+    spread = convrel.simulate(stored, well_being=criterion, samples=2000, seed=3)
+    for key in ("marginal_hours", "marginal_frequency", "healthy_hours", "healthy_frequency"):
+        assert_matches(result.indices[key], truth[key].sum())
+        assert_matches(spread.indices[key], alone.indices[key])
+
+
+@pytest.mark.parametrize("form", FORMS[1:])
+def test_without_limits_every_form_answers_the_planning_questions_as_one_node(form):
+    node = with_resources(random_system(SEEDS[0]))
+    standard = f"{convrel.assess(node, seed=1, cov=0.05).eens.value / 2}MWh"
+    answers = []
+    for seed, case in enumerate((node, in_form(node, form, 1))):
+        run = {"years": 1500, "seed": seed}
+        need = convrel.capability(case, standard=standard, at="all", **run).frame.iloc[0]
+        ranks = convrel.rank_units(case, **run).frame.sort_values(["unit", "count"])
+        ratings = convrel.accredit(case, **run).frame
+        answers.append(
+            [column(need, "firm_needed_mw"), column(need, "peak_carried_mw")]
+            + [column(row, "eens_if_retired") for _, row in ranks.iterrows()]
+            + [column(row, "marginal_elcc") for _, row in ratings.iterrows()]
+        )
+    for spread, alone in zip(*answers, strict=True):
+        assert_near(spread, alone, errors=5, round_off=1e-6, scale=max(alone.value, 1))

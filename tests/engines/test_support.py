@@ -21,8 +21,6 @@ from validation import support_page
 EXACT = {
     support.EXACT_ONE_NODE: assess_exact,
     support.EXACT_AREAS: assess_areas,
-    support.WELL_BEING: partial(convrel.assess, well_being="largest"),
-    support.SCREENING: convrel.rank_units,
     support.HYBRID_DISTRIBUTION: partial(convrel.distribution, method="hybrid"),
     support.OUTAGE_TABLE: convrel.outage_table,
     support.EQUIVALENT: convrel.equivalent,
@@ -79,7 +77,17 @@ def test_the_control_variate_refuses_what_it_lacks(feature):
         convrel.simulate(case, control_variate=True)
 
 
-@pytest.mark.parametrize("attempt", EXACT.values(), ids=[column.name for column in EXACT])
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        *EXACT.values(),
+        convrel.rank_units,
+        convrel.accredit,
+        partial(convrel.assess, well_being="largest"),
+        partial(convrel.capability, standard="1h"),
+        partial(convrel.sweep, peak_mw=[5]),
+    ],
+)
 def test_an_unlisted_field_is_refused_by_name(attempt):
     with pytest.raises(InputError, match="does not support novelty"):
         attempt(extended(NODE, novelty=1))

@@ -9,7 +9,7 @@ import convrel
 from convrel import Bus, InputError, Series, Store, Tie, assess, credit
 from tests.networks import branch
 from tests.statistical import CEILING, assert_near
-from tests.systems import system, unit
+from tests.systems import system, unit, with_empty_store
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +117,7 @@ def test_a_unit_beside_a_store_is_valued_with_the_same_outages(rts):
     assert sampled.details["converged"]
     exact = credit(rts, resource="U155", metric="eens", seed=1)
     assert_near(sampled.elcc, exact.elcc)
-    assert 4 * sampled.elcc.std_error < 2.1
+    assert 1.96 * sampled.elcc.std_error <= 0.005 * 620
     assert "seed played no part" in exact.notes[-1]
 
 
@@ -135,11 +135,6 @@ def test_curves_against_duration_and_size(cli):
     assert long["marginal_mw_per_h"] == pytest.approx((long["elcc_mw"] - short["elcc_mw"]) / 2)
     assert short_large["average"] < short["average"]
     assert "has a duration" in cli("credit", "rts79", "--resource", "U12", "--duration-h", 2).err
-
-
-def with_empty_store(case):
-    """The same risk, but it has to be simulated."""
-    return replace(case, storage=[Store(name="empty", power_mw=1, energy_mwh=0)])
 
 
 def test_a_flat_stretch_of_lole_is_inside_the_interval_and_a_firm_unit_keeps_its_size():
@@ -168,3 +163,37 @@ def test_a_system_in_kilowatts_has_the_same_credit_in_proportion():
 def test_a_simulated_credit_without_base_risk_is_refused_at_once():
     with pytest.raises(InputError, match="no risk"):
         credit(with_empty_store(system([unit(10, 0), unit(5)], [5])), resource="U5")
+
+
+def test_the_aim_follows_the_size_of_the_resource():
+    def worth(scale):
+        battery = Store(name="s", power_mw=400 * scale, energy_mwh=900 * scale)
+        load = scale * np.linspace(1200, 2800, 60)
+        case = system([unit(1000 * scale, count=3)], load, storage=[battery])
+        return credit(case, resource="s", metric="eens", seed=1)
+
+    small, vast = worth(1), worth(50)
+    assert vast.details["converged"] and vast.details["samples"] == small.details["samples"]
+    assert 1 < 1.96 * vast.elcc.std_error <= 100
+
+
+@pytest.mark.parametrize("measure", ["elcc", "efc"])
+def test_events_as_the_metric(rts, measure):
+    exact = credit(rts, resource="U350", metric="lolf", measure=measure).indices[measure]
+    without = replace(rts, units=[own for own in rts.units if own.name != "U350"])
+    case, other = (rts, without) if measure == "elcc" else (without, rts)
+    added = Series(name="added", values=np.full(8736, exact.value))
+    changed = replace(case, **{"demand" if measure == "elcc" else "supply": [added]})
+    assert assess(changed).lolf.value == pytest.approx(assess(other).lolf.value, rel=0.01)
+    run = {"metric": "lolf", "measure": measure, "years": 3000, "seed": 1}
+    assert_near(credit(with_empty_store(rts), resource="U350", **run).indices[measure], exact)
+
+
+def test_days_with_loss_as_the_metric():
+    """With one step at risk in each day, days with loss are daily-peak LOLE."""
+    load = np.zeros((40, 24))
+    load[:, 18] = np.linspace(40, 56, 40)
+    units = [unit(size, name=str(size)) for size in (5, 6, 7, 8, 9, 11, 13)]
+    case = system(units, load.ravel() - 100 * (load.ravel() == 0), stepwise=True)
+    exact = credit(case, resource="9", metric="lole_daily_peak").elcc
+    assert_near(credit(case, resource="9", metric="lol_days", years=1000, seed=1).elcc, exact)

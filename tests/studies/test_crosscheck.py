@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -8,6 +9,7 @@ import convrel
 from convrel.model.adjust import adjust
 from convrel.studies import simulate
 from convrel.studies.crosscheck import study
+from tests.systems import system, unit
 
 
 @pytest.fixture(scope="module")
@@ -102,3 +104,50 @@ def test_a_bracket_on_the_exact_figures_is_counted(rts, monkeypatch):
         )
         assert convrel.crosscheck(rts, years=30_000, seed=1).agrees == agrees
         assert judge(rts, ("lolf", 2.0197, 0)).agrees == agrees
+
+
+@pytest.fixture(scope="module")
+def stored():
+    battery = convrel.Store(name="battery", power_mw=6, energy_mwh=12)
+    load = np.tile([18] * 18 + [33] * 6, 7)
+    return system([unit(10, 0.03, count=4)], load, storage=[battery])
+
+
+def test_with_storage_the_fast_estimate_is_held_to_plain_passes_and_to_bounds(stored):
+    result = convrel.crosscheck(stored, seed=1, cov=0.02)
+    assert result.agrees and result.details["comparisons"] == 8
+    assert (result.table("comparison")["reference_std_error"] > 0).all()
+    bounds = result.table("bounds").set_index(["run", "index"]).loc["plain", "lole"]
+    assert bounds["at_most"] == pytest.approx(
+        convrel.assess(replace(stored, storage=())).lole.value
+    )
+    assert 0 < bounds["at_least"] < bounds["value"] < bounds["at_most"]
+
+
+@pytest.mark.parametrize("biased_runs", [{True}, {False}, {True, False}])
+def test_a_bias_in_either_sampler_or_a_gross_one_in_both_is_caught(
+    stored, monkeypatch, biased_runs
+):
+    honest = simulate.simulate
+    biased = adjust(stored, peak_mw=34 if len(biased_runs) == 1 else 45)
+
+    def faulty(case, **options):
+        return honest(biased if options["cross_entropy"] in biased_runs else case, **options)
+
+    monkeypatch.setattr(simulate, "simulate", faulty)
+    result = convrel.crosscheck(stored, seed=1, cov=0.02)
+    table = result.table("comparison" if len(biased_runs) == 1 else "bounds")
+    assert result.agrees is False and "DISAGREES" in set(table["verdict"])
+
+
+def test_other_results_for_a_case_with_storage_count_both_errors(stored):
+    ours = convrel.assess(stored, seed=1).eens
+    for errors, agrees in ((2, True), (6, False)):
+        result = judge(stored, ("eens", ours.value + errors * ours.std_error, 1e-9))
+        assert result.agrees == agrees
+        assert result.table("comparison")["z"][0] == pytest.approx(errors, rel=0.05)
+
+
+def test_our_own_table_of_years_is_accepted_as_results(stored):
+    years = convrel.distribution(stored, years=3000, seed=5).table("years")
+    assert convrel.crosscheck(stored, results=years, seed=1).agrees

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 import convrel
 from convrel.results.distribution import summarise
-from tests.statistical import assert_near, column
+from tests.statistical import assert_near, column, mean_of
 from tests.systems import system, unit
 
 
@@ -84,6 +84,19 @@ def test_two_isolated_areas_are_spared_when_both_are():
     assert_near(found.areas["A"]["lole"], 5)
 
 
-def test_well_being_with_storage_is_refused():
-    with pytest.raises(convrel.InputError, match="well-being"):
-        convrel.distribution(convrel.read_case("rts79-battery"), well_being="largest")
+def test_each_year_has_its_longest_event_and_its_deepest_hour():
+    loads = {"A": [9, 12, 13, 9, 17, 9, 9, 9], "B": [4, 4, 4, 6, 4, 4, 7, 4]}
+    units = [unit(10, 0, area="A"), unit(5, 0, area="B")]
+    result = convrel.distribution(system(units, loads), years=2)
+    extremes = ["longest_event", "deepest_hour"]
+    assert result.table("years")[extremes].to_numpy().tolist() == [[4, 7]] * 2
+    areas = result.table("areas_years").groupby("area")[extremes].max()
+    assert areas.to_numpy().tolist() == [[2, 7], [1, 2]]
+    assert [result.distributions[key]["unit"] for key in extremes] == ["h", "MW"]
+
+
+def test_the_longest_event_of_a_lone_unit_is_its_longest_repair():
+    """Failures are a Poisson process while it is up, and each repair is exponential."""
+    years = convrel.distribution(system([unit(10, 0.001, 5)], [5] * 8760), years=20_000, seed=1)
+    is_long = years.table("years")["longest_event"] > 12
+    assert_near(mean_of(1.0 * is_long), -math.expm1(-8760 * 0.001 / 5 * math.exp(-12 / 5)))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import convrel
 from convrel import InputError, assess
-from convrel.engines import variants
+from convrel.engines.screening import variants
 from convrel.model.adjust import scaled
 from tests.exact.test_hourly_risk import random_system
 from tests.systems import system, unit
@@ -101,9 +101,17 @@ def test_the_command(cli):
         (["rts79", "--outage-multiplier", "1,20", "--workers", "2"], "forced_outage_rate is"),
         (["rts79", "--peak-mw", "2800", "--workers", "0"], "workers is 0"),
         (["rts79", "--peak-mw", "2800", "--workers", "2", "--scheduler", " "], "not both"),
-        (["rts79", "--workers", "2"], "--workers applies to a sweep, not to the ranking"),
-        (["rts79", "--standard", "3h/yr", "--scheduler", " "], "--scheduler applies to a sweep"),
-        (["rts79-gencos"], "several areas"),
+        (["rts79", "--at", "A"], "--at places"),
+        (["rts79", "--standard", "3h/yr", "--at", "A"], "one node"),
+        (["rts79-gencos", "--standard", "3h/yr", "--at", "Genco 9"], "Did you mean"),
+        (["rts79-gencos", "--standard", "Genco 9: 3h/yr"], "unknown area"),
+        (["rts79-gencos", "--option", "+50MW"], "say where it stands"),
+        (["rts79", "--option", "+50MW/90%"], "an efficiency is for a store"),
+        (["rts79", "--option", "+50MW*wind"], "unknown supply or profile"),
+        (["rts79", "--option", "U12=5MW/4h"], "has no energy"),
+        (["rts79", "--option", "bigger"], "it must be such as"),
+        (["rts79", "--option", "+{a}MW"], "give a,b,c"),
+        (["rts79", "--operating-reserve", "3"], "unknown operating reserve"),
     ],
 )
 def test_bad_input(cli, arguments, message):
@@ -173,4 +181,3 @@ def test_the_checkpoint_of_another_run_is_refused_and_kept(rts, tmp_path, cli):
         assert run.status == 2
         assert "another case or other options" in " ".join(run.err.split())
     assert (path.read_bytes(), other.read_bytes()) == saved
-    assert "--checkpoint applies to a sweep" in cli("screen", "rts79", "--checkpoint", path).err

@@ -22,4 +22,4 @@ def rows() -> Iterator[Measure]:
         )
         hydro = convrel.read_case("rts96-hw")
         seconds = best_time(lambda: convrel.sweep(hydro, supply_scale=np.linspace(0, 2, 20)), 2)
-        yield Measure("20 wind scales of rts96-hw", seconds, "s")
+        yield Measure("20 wind scales of rts96-hw", seconds, "s", at_most=0.25)

@@ -160,7 +160,7 @@ def sweep(
         axes[name] = [float(value) for value in axes[name]]
     variants = Variants(system, axes, operating_reserve)
     check_count("number of variants", variants.size, 1, _MOST_VARIANTS)
-    notes = [_units_note(system, SWEPT), *option_notes(system, axes["option"])]
+    notes = [" ".join([_units_note(system, SWEPT), *option_notes(system, axes["option"])])]
     system = with_operating_reserve(system, operating_reserve)
     try:
         return _result("sweep", system, _sweep_one_node(variants, running), notes, {})

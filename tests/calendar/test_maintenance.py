@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from convrel import InputError, Maintenance, assess, read_case, sweep, write_case
-from convrel.model.options import with_options
+from convrel.model.planning_options import with_option
 from tests.calendar_cases import LOAD, WINTER, by_week, has_warning, hours, lolp, rts, winters
 from tests.systems import system, unit
 
@@ -150,7 +150,7 @@ def test_the_units_that_stay_keep_their_maintenance(count, turns, change):
         return [group.maintenance for group in own.unit_groups for _ in range(group.size)]
 
     fewer, more = sorted(
-        [schedules(case), schedules(with_options(case, f"{change:+}*U5"))], key=len
+        [schedules(case), schedules(with_option(case, f"{change:+}*U5"))], key=len
     )
     for schedule in fewer:
         more.remove(schedule)

@@ -164,4 +164,4 @@ def test_each_area_has_its_own_distribution():
         assert years[years.area == area].lole.mean() == pytest.approx(hours["mean"])
         assert hours["mean"] == pytest.approx(found.areas[area]["lole"].value)
     assert_near(column(found.distributions["lole"], "p_zero"), spared["A"] * spared["B"])
-    assert found.table("areas_summary").area.tolist() == ["A"] * 4 + ["B"] * 4
+    assert found.table("areas_summary").area.tolist() == ["A"] * 6 + ["B"] * 6

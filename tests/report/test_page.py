@@ -55,7 +55,7 @@ def test_a_network_with_a_store_shows_its_buses_branches_and_bounds(tmp_path):
     text = (tmp_path / "r.html").read_text(encoding="utf-8")
     for heading in ("From year to year", "Buses", "Storage", "Causes", "Branches", "Bounds"):
         assert f"<h3>{heading}</h3>" in text
-    assert "well-being is for a single node" in text
+    assert "<h3>Well-being</h3>" in text
 
 
 def test_figures_fold_years_into_one():
@@ -79,7 +79,7 @@ def test_figures_fold_years_into_one():
     ],
 )
 def test_the_verdict_allows_for_uncertainty(estimate, met):
-    assert Standard("lole", 3).is_met_by(estimate) is met
+    assert Standard("lole", 3, "3h/yr").is_met_by(estimate) is met
 
 
 def test_the_fingerprint_follows_the_inputs():

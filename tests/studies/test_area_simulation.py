@@ -137,7 +137,7 @@ def test_a_case_that_cannot_lose_load_ends_at_once():
     assert convrel.simulate(case, seed=1).areas["A"]["lole"].value == 0
 
 
-@pytest.mark.parametrize("keywords", [{"rho": 0.2}, {"phi": 0.1}, {"well_being": "largest"}])
+@pytest.mark.parametrize("keywords", [{"rho": 0.2}, {"phi": 0.1}])
 def test_options_for_one_node_are_refused(keywords):
     with pytest.raises(InputError, match=next(iter(keywords))[:3]):
         convrel.simulate(triangle(), **keywords)

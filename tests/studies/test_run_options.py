@@ -34,6 +34,7 @@ STUDIES = {
     "curve": lambda **run: convrel.credit_curve(STORED, scale=[1, 2], **CREDIT, **run),
 }
 FUNCTIONS = "assess compare simulate distribution crosscheck credit credit_curve write_report"
+FUNCTIONS += " accredit capability sweep rank_units"
 each_study = pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 
 
@@ -129,7 +130,7 @@ def test_an_interrupted_study_is_marked_and_resumes_to_the_same_answer(study, tm
 
 @each_study
 def test_the_time_limit_bounds_the_whole_study(study, clock):
-    limit_s = 60 if study in (STUDIES["credit"], STUDIES["curve"]) else 10
+    limit_s = 30 if study in (STUDIES["credit"], STUDIES["curve"]) else 10
     cut = study(seed=1, cov=1e-5, time_limit_s=limit_s, workers=1, progress=clock.tick)
     assert limit_s <= clock.seconds <= limit_s + 1
     assert "time limit" in " ".join(cut.warnings)
@@ -180,8 +181,9 @@ def test_cov_is_that_of_the_means_of_a_distribution():
 
 
 def test_a_credit_gives_its_last_estimate_or_nothing(clock):
-    first = STUDIES["credit"](seed=1, years=2000)
     cut = STUDIES["credit"](seed=1, years=400_000, progress=on("±"))
+    first = STUDIES["credit"](seed=1, years=cut.details["samples"])
+    assert cut.details["samples"] < 400_000
     assert (cut.elcc.value, cut.elcc.note) == (first.elcc.value, "not converged")
     assert cut.details == first.details | {"converged": False, "stopped_by": "interrupted"}
     with pytest.raises(KeyboardInterrupt):

@@ -33,9 +33,9 @@ _TERMS, _SETTLED = 16, 1e-9
 # A transform leaves this share of the largest figure as round-off.
 _ROUND_OFF = 1e-15
 # Where the tables change, up to so many groups are left out one by one, and otherwise G is
-# interpolated between these multiples of the largest unit: the second set, if the first is rough.
+# interpolated between these multiples of the largest unit: each set, if the last was rough.
 _FEW_GROUPS, _FEW_COSTLY_GROUPS = 60, 16
-_MULTIPLES = (0, 1, 2), (0, 0.5, 1, 2, 4)
+_MULTIPLES = (0, 1, 2), (0, 0.5, 1, 2, 4), (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
 _INTERPOLATED = (
     "The units are too many to leave out one by one, so their figures come from the risk at a few "
     "higher loads. They are approximate, to about 0.001."

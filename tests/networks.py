@@ -156,3 +156,24 @@ def enumerate_network(case):
         name: dict(zip(keys, own, strict=True))
         for name, own in zip([None, *names], totals.T, strict=True)
     }
+
+
+def least_shed_with_controls(case, capacity, load, in_service):
+    """With phase shifters and DC lines: generation, curtailment, angles in radians, and flows."""
+    size, number = len(load), {bus.name: n for n, bus in enumerate(case.buses)}
+    lines = [b for b, is_in in zip(case.branches, in_service, strict=True) if is_in]
+    bounds = [(0, mw) for mw in (*capacity, *load)] + [(None, None)] * size
+    rows = np.zeros((size + len(lines), 3 * size + len(lines)))
+    rows[:size, : 2 * size] = np.tile(np.eye(size), 2)
+    for n, line in enumerate(lines):
+        ends = np.array([number[line.from_bus], number[line.to_bus]])
+        rows[ends, 3 * size + n] = -1, 1
+        back = line.rating_mw if line.reverse_rating_mw is None else line.reverse_rating_mw
+        bounds.append((-back, line.rating_mw))
+        if not line.dc_line:
+            rows[size + n, [*(2 * size + ends), 3 * size + n]] = 1, -1, -line.x_pu / 100
+    cost = np.r_[np.zeros(size), np.ones(size), np.zeros(size + len(lines))]
+    for shifts in (np.radians([line.shift_deg for line in lines]), np.zeros(len(lines))):
+        if (found := linprog(cost, A_eq=rows, b_eq=np.r_[load, shifts], bounds=bounds)).success:
+            return found.fun
+    raise AssertionError(found.message)

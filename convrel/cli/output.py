@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from convrel.io.export.results import write_result
+from convrel.results.display import with_errors_joined
 from convrel.results.estimate import Estimate, bracket_text
 from convrel.results.indices import INDICES
 from convrel.results.result import Indices, Result, doubt_of
@@ -69,18 +70,20 @@ def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
 
 
 def print_frame(frame: pd.DataFrame, *, title: str = "") -> None:
-    """Print a DataFrame whole, with numbers to six digits and each well-being state apart."""
-    names = list(map(str, frame.columns))
-    blocks = {title: [name for name in names if not name.startswith(_STATES)]}
+    """Print a DataFrame whole, with each well-being state apart."""
+    is_number = {str(name): dtype.kind in "fiu" for name, dtype in frame.dtypes.items()}
+    frame = with_errors_joined(frame.rename(columns=str))
+    names = list(frame.columns)
+    of_states = [name for name in names if name in INDICES and name.startswith(_STATES)]
+    blocks = {title: [name for name in names if name not in of_states]}
     labels = list(takewhile(lambda name: name not in INDICES, names))
     for state in _STATES:
-        if own := [name for name in names if name.startswith(state)]:
+        if own := [name for name in of_states if name.startswith(state)]:
             blocks[f"{title}, {state.rstrip('_')}"] = labels + own
     for heading, block in blocks.items():
-        part = frame.set_axis(names, axis=1)[block]
-        rows = [[_cell(value) for value in row] for row in part.itertuples(index=False)]
-        headers = [name.partition("_")[2] if name.startswith(_STATES) else name for name in block]
-        print_rows(headers, rows, [dtype.kind in "fiu" for dtype in part.dtypes], title=heading)
+        rows = [[_cell(value) for value in row] for row in frame[block].itertuples(index=False)]
+        headers = [name.partition("_")[2] if name in of_states else name for name in block]
+        print_rows(headers, rows, [is_number[name] for name in block], title=heading)
 
 
 def print_rows(

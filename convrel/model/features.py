@@ -83,7 +83,7 @@ PLAIN: dict[type, str] = {
     Agreement: "name members cap_mw",
     Bus: "name peak_load_mw area priority consumer_class",
     Branch: "name from_bus to_bus x_pu rating_mw long_rating_mw short_rating_mw "
-    f"outage_rate_per_yr outage_duration_h {_WEATHER}",
+    f"outage_rate_per_yr outage_duration_h {_WEATHER} shift_deg dc_line reverse_rating_mw",
     DamageFunction: "consumer_class duration_h cost_per_kw",
     CurtailmentShare: "consumer_class share depth_mw",
 }

@@ -33,6 +33,11 @@ class Bus:
 class Branch:
     """A line or transformer of the DC network. A rating may be infinite.
 
+    A phase shifter has a fixed ``shift_deg``. Its flow in MW is 100 × (the difference of the angles
+    at its ends, less the shift, in radians) / ``x_pu``, so reactances must be on a base of 100 MVA.
+    A ``dc_line`` carries whatever is best within its rating, and its ``x_pu`` is not used.
+    ``reverse_rating_mw`` gives one another limit from ``to_bus`` to ``from_bus``.
+
     ``technology``, ``outage_profile`` and ``temperature`` are as for a `Unit`. They replace the
     probability that the branch is out, and keep its ``outage_duration_h``.
     """
@@ -49,15 +54,23 @@ class Branch:
     technology: str | None = None
     outage_profile: str | None = None
     temperature: str | None = None
+    shift_deg: float = 0.0
+    dc_line: bool = False
+    reverse_rating_mw: float | None = None
 
     def __post_init__(self) -> None:
         owner = f"branch {self.name!r}"
         if self.from_bus == self.to_bus:
             raise InputError(f"{owner} joins bus {self.from_bus!r} to itself", field="to_bus")
-        if self.x_pu == 0 or not math.isfinite(self.x_pu):
+        if (self.x_pu == 0 and not self.dc_line) or not math.isfinite(self.x_pu):
             message = f"{owner}: x_pu is {self.x_pu:g}; DC power flow needs a non-zero reactance"
             raise InputError(message, field="x_pu")
-        for field in ("rating_mw", "long_rating_mw", "short_rating_mw"):
+        check_range("shift_deg", self.shift_deg, -360, 360, owner=owner)
+        if self.dc_line and self.shift_deg:
+            raise InputError(f"{owner} is a DC line, so it has no shift_deg", field="shift_deg")
+        if self.reverse_rating_mw is not None and not self.dc_line:
+            raise InputError(f"{owner} is no DC line, so it has one rating for both directions")
+        for field in ("rating_mw", "long_rating_mw", "short_rating_mw", "reverse_rating_mw"):
             if (rating := getattr(self, field)) is not None:
                 check_mw(field, rating, owner=owner, unlimited=True)
         check_range("outage_rate_per_yr", self.outage_rate_per_yr, owner=owner)
@@ -75,6 +88,11 @@ class Branch:
             field = f"{rating}_rating_mw"
             raise InputError(f"branch {self.name!r} has no {field}", field=field)
         return limit
+
+    def limits_mw(self, rating: str) -> tuple[float, float]:
+        """Forward and back."""
+        limit = self.limit_mw(rating)
+        return limit, limit if self.reverse_rating_mw is None else self.reverse_rating_mw
 
     @property
     def forced_outage_rate(self) -> float:

@@ -146,8 +146,8 @@ def model_of(
 
 def can_lose(system: System, model: Model) -> bool:
     """False if the units serve every state, which is sure if they do with all of them out."""
-    if any(row.initial_debt for row in system.shiftable) or (
-        system.branches and system.common_causes
+    if any(row.initial_debt for row in system.shiftable) or any(
+        system.common_causes or branch.shift_deg for branch in system.branches
     ):
         return True
     state = model.new_state(all_out=True)

@@ -25,6 +25,7 @@ from convrel.model.weather import FAILING_TABLES, mean_rate
 from convrel.model.well_being import Criterion
 from convrel.report.contents import CaseStudies, study_cases
 from convrel.report.figures import figures
+from convrel.results.display import with_errors_joined
 from convrel.results.estimate import bracket_text
 from convrel.results.indices import INDICES
 from convrel.results.result import Indices, Result, doubt_of
@@ -232,8 +233,9 @@ def _shown(result: Result) -> list[dict[str, Any]]:
 
 
 def _table(frame: pd.DataFrame) -> dict[str, Any]:
-    rows = [[_cell(value) for value in row] for row in frame[:_MOST_ROWS].itertuples(index=False)]
-    headers = [str(name).replace("_", " ") for name in frame.columns]
+    shown = with_errors_joined(frame[:_MOST_ROWS])
+    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+    headers = [str(name).replace("_", " ") for name in shown.columns]
     return {"headers": headers, "rows": rows, "more": len(frame) - len(rows)}
 
 

@@ -149,9 +149,7 @@ def test_the_units_that_stay_keep_their_maintenance(count, turns, change):
     def schedules(own):
         return [group.maintenance for group in own.unit_groups for _ in range(group.size)]
 
-    fewer, more = sorted(
-        [schedules(case), schedules(with_option(case, f"{change:+}*U5"))], key=len
-    )
+    fewer, more = sorted([schedules(case), schedules(with_option(case, f"{change:+}*U5"))], key=len)
     for schedule in fewer:
         more.remove(schedule)
     assert len(more) == abs(change)

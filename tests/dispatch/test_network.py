@@ -15,7 +15,8 @@ from convrel.dispatch.network.arrays import network_of
 from convrel.dispatch.network.curtail import curtail
 from convrel.dispatch.network.solver import solver_attached
 from convrel.execution.compiling.decorators import call_at, kernel
-from tests.networks import PlainLp, branch, random_grid
+from tests.networks import PlainLp, branch, least_shed_with_controls, random_grid
+from tests.statistical import assert_near
 from tests.systems import system, unit
 
 
@@ -59,6 +60,34 @@ def test_the_shortcut_and_highs_shed_the_least_and_spare_the_first_priority(seed
         plain.hold(plain.pick(range(len(load))), plain.total())
         assert found[first].sum() == pytest.approx(plain.least(plain.pick(first)), abs=1e-5)
         assert PlainLp(case, capacity, (load - found).clip(0), in_service).total() < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_phase_shifters_and_dc_lines_shed_what_a_plain_lp_does(seed):
+    random = np.random.default_rng(seed)
+    grid = random_grid(random, 4 + seed % 7, priorities=1 + seed % 2)
+    kinds = [{}, {}, {"shift_deg": 0.4}, {"shift_deg": -1.5}, {"dc_line": True, "x_pu": 0}]
+    kinds.append({"dc_line": True, "reverse_rating_mw": 1})
+    lines = [replace(line, **random.choice(kinds)) for line in grid.branches]
+    case = replace(grid, branches=lines)
+    for network in 4 * (network_of(case), network_of(case, most_rows=0)):
+        state = random_state(random, case)
+        expected = least_shed_with_controls(case, *state)
+        assert shed(network, *state)[0].sum() == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("second", "carried_mw"),
+    [({}, 20), ({"shift_deg": np.degrees(-0.008)}, 28), ({"dc_line": True}, 40)],
+)
+@pytest.mark.parametrize("method", ["sequential", "non-sequential"])
+def test_a_shifter_or_a_dc_line_makes_use_of_the_stronger_of_two_lines(second, carried_mw, method):
+    lines = [branch("a", "b", 10), replace(branch("a", "b", 30, name="strong"), **second)]
+    buses = [Bus(name="a"), Bus(name="b", peak_load_mw=1)]
+    case = system([unit(50, 0.1, bus="a")], [25, 45] * 10, buses=buses, branches=lines)
+    short_mwh = 10 * sum(max(mw - carried_mw, 0) for mw in (25, 45))
+    found = convrel.simulate(case, method=method, cov=0.01, seed=1)
+    assert_near(found.eens, 0.9 * short_mwh + 0.1 * 700)
 
 
 @pytest.mark.parametrize("seed", range(8))

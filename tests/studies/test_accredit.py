@@ -298,6 +298,15 @@ def test_a_place_that_cannot_help_gets_no_number():
     assert any("no marginal ELCC (B)" in text for text in result.warnings)
 
 
+def test_the_terminal_shows_each_rating_once_with_its_error(cli):
+    flags = "accredit", "rts79-battery", "--cov", 0.05, "--seed", 1
+    out, rows = cli(*flags).out, json.loads(cli(*flags, "--json").out)["tables"]["accreditation"]
+    (line,) = (line for line in out.splitlines() if line.startswith("battery"))
+    value, error = (rows[-1][key] for key in ("marginal_elcc", "marginal_elcc_std_error"))
+    assert convrel.Estimate(value=value, std_error=error).digits in line
+    assert "std_error" not in out
+
+
 def test_after_meeting_a_standard(rts, cli, tmp_path):
     need_mw = convrel.capability(rts, standard="0.1d/yr").frame["firm_needed_mw"][0]
     run = cli("accredit", "rts79", "--standard", "0.1d/yr", "--out", tmp_path / "rated.json")

@@ -13,6 +13,7 @@ from convrel.model.system import System
 # With more limits than this in play at once, a state goes to HiGHS.
 _MOST_ROWS = 64
 _NEAREST_PLANTS = 24
+_BASE_MVA = 100
 
 
 def _records(
@@ -39,6 +40,9 @@ class Network(Struct):
 
     ``branch``: the caller sets ``in_service`` and reads ``at_limit``. The flow must lie from
     ``low`` to ``high``, and ``dual`` is not 0 where that limit is what holds the optimum back.
+    A phase shifter carries ``shift_mw`` less than its angles say: ``set_shift_mw``, or 0 in a
+    state that cannot carry that. Outside HiGHS a DC line has a stand-in ``susceptance``. A dispatch
+    found in that way is a true one, but where a limit binds the line might do better.
 
     ``column``: what each bus provides, by generating or by shedding, and after the buses the flow
     of each row's branch. ``value`` lies from ``low`` to ``high``, and costs 1 above ``knee``.
@@ -67,6 +71,8 @@ class Network(Struct):
     row: Any = scratch()
     tableau: Floats = scratch()
     has_priorities: bool
+    has_shifters: bool
+    has_dc_lines: bool
     islands: int = 0
     updates: int = 0
     is_singular: bool = False
@@ -92,14 +98,20 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
     branch = _records(
         len(ends),
         index="start end link",
-        small="in_service factored at_limit",
-        real="susceptance limit low high flow dual",
+        small="in_service factored at_limit is_dc",
+        real="susceptance limit reverse_limit set_shift_mw shift_mw low high flow dual",
     )
     branch["start"], branch["end"] = np.reshape(ends, (-1, 2)).T
     branch["link"] = [place[frozenset(pair)] for pair in ends]
     branch["in_service"] = 1
-    branch["susceptance"] = [1 / one.x_pu for one in system.branches]
-    branch["limit"] = [one.limit_mw(system.rating) for one in system.branches]
+    limits_mw = [one.limits_mw(system.rating) for one in system.branches]
+    branch["limit"], branch["reverse_limit"] = np.reshape(limits_mw, (-1, 2)).T
+    branch["is_dc"] = [one.dc_line for one in system.branches]
+    branch["susceptance"] = [0 if one.dc_line else 1 / one.x_pu for one in system.branches]
+    shifts = np.radians([one.shift_deg for one in system.branches])
+    branch["set_shift_mw"] = _BASE_MVA * branch["susceptance"] * shifts
+    if branch["is_dc"].any():
+        branch["susceptance"][branch["is_dc"] == 1] = _stand_in_susceptances(branch)
     link = _records(len(pairs), index="bus neighbour", real="weight")
     link["bus"], link["neighbour"] = np.reshape(pairs, (-1, 2)).T
     plant = _plants(system, number, branch)
@@ -118,7 +130,17 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
         row=_records(rows, whole="basic branch island", real="low high"),
         tableau=np.zeros((rows, len(buses) + rows)),
         has_priorities=len(set(bus["priority"])) > 1,
+        has_shifters=bool(shifts.any()),
+        has_dc_lines=bool(branch["is_dc"].any()),
     )
+
+
+def _stand_in_susceptances(branch: Any) -> Floats:
+    """Each DC line fills at a wider angle than most other branches do."""
+    limit_mw = np.clip(np.maximum(branch["limit"], branch["reverse_limit"]), 1, 1e4)
+    is_dc = branch["is_dc"] == 1
+    angles = limit_mw[~is_dc] / np.abs(branch["susceptance"][~is_dc])
+    return np.asarray(limit_mw[is_dc] / (4 * np.median(angles) if len(angles) else 100))
 
 
 def _pivots(link: Any, buses: int) -> Any:

@@ -274,6 +274,9 @@ def buses_of(system: System, groups: Sequence[Group], components: Components) ->
     factors = capacity_factors_of(system, groups, components, -components.available_mw)
     intact = state_of(components, len(system.buses))
     places, buses = np.nonzero(shares)
+    safe = _safe_load(series_mw, shares, factors, intact)
+    if any(branch.shift_deg or branch.dc_line for branch in system.branches):
+        safe.total_mw = safe.total_mw[:0]  # their flows do not follow from a dispatch's angles
     return Buses(
         scopes=scopes_of(system),
         factors=factors,
@@ -287,7 +290,7 @@ def buses_of(system: System, groups: Sequence[Group], components: Components) ->
         best_mw=by_site(components, intact.units * components.available_mw, len(system.buses)),
         switches=switches_of(system, components),
         first_slot=components.first_link,
-        safe=_safe_load(series_mw, shares, factors, intact),
+        safe=safe,
     )
 
 

@@ -32,7 +32,8 @@ def solve(network: Network, by_bus: bool) -> float:
         column.low, column.knee, column.high = 0.0, bus.capacity, bus.capacity + bus.load
         bus.shed = 0.0
     for branch in network.branch:
-        branch.low, branch.high, branch.at_limit = -branch.limit, branch.limit, 0
+        branch.low, branch.high, branch.at_limit = -branch.reverse_limit, branch.limit, 0
+        branch.shift_mw = branch.set_shift_mw
     total_mw = _minimise(network, True)
     if total_mw <= LOSS_TOLERANCE_MW:
         return 0.0
@@ -49,11 +50,19 @@ def solve(network: Network, by_bus: bool) -> float:
 @routine
 def _minimise(network: Network, is_nearby: bool) -> float:
     """The least sum of what the buses provide above their knees."""
-    if not network.has_failed and (network.is_singular or not redispatch(network, is_nearby)):
-        network.is_plain = False
-        network.has_failed = call_at(network.highs, ()) != 1
     if network.has_failed:
         return 0.0
+    is_solved = not network.is_singular and redispatch(network, is_nearby)
+    if is_solved and network.has_dc_lines and not network.is_plain:
+        is_solved = is_nearby and _cost_mw(network) <= _ROUND_OFF_MW
+    if not is_solved:
+        network.is_plain = False
+        network.has_failed = call_at(network.highs, ()) != 1
+    return 0.0 if network.has_failed else _cost_mw(network)
+
+
+@inlined
+def _cost_mw(network: Network) -> float:
     total_mw = 0.0
     for index in range(len(network.bus)):
         total_mw += max(network.column[index].value - network.column[index].knee, 0.0)
@@ -65,8 +74,9 @@ def _mark_limits(network: Network) -> None:
     """A branch is at its limit when it is full towards a bus where power is worth more."""
     for branch in network.branch:
         rise = network.bus[branch.end].price - network.bus[branch.start].price
-        is_full = branch.in_service and abs(branch.flow) >= branch.limit - LOSS_TOLERANCE_MW
-        branch.at_limit = is_full and abs(rise) > _SAME_PRICE and rise * branch.flow >= 0
+        room_mw = branch.limit - branch.flow if rise > 0 else branch.reverse_limit + branch.flow
+        is_full = branch.in_service and room_mw <= LOSS_TOLERANCE_MW
+        branch.at_limit = is_full and abs(rise) > _SAME_PRICE
 
 
 @inlined

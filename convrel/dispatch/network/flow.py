@@ -137,10 +137,16 @@ def _substitute_back(network: Network) -> None:
 @routine
 def solve_flows(network: Network) -> float:
     """Set each branch's flow from the injections in ``angle``; return the worst imbalance."""
-    imbalance, angle = solve_angles(network), network.angle
+    angle, maybe_shifters = network.angle, len(network.branch) * network.has_shifters
+    for branch in network.branch[:maybe_shifters]:
+        angle[branch.start] += branch.in_service * branch.shift_mw
+        angle[branch.end] -= branch.in_service * branch.shift_mw
+    imbalance = solve_angles(network)
     for branch in network.branch:
         difference = angle[branch.start] - angle[branch.end]
         branch.flow = branch.susceptance * difference if branch.in_service else 0.0
+    for branch in network.branch[:maybe_shifters]:
+        branch.flow -= branch.in_service * branch.shift_mw
     return imbalance
 
 

@@ -37,9 +37,12 @@ class Programme:
             highs.setOptionValue("dual_feasibility_tolerance", tolerance)
             highs.run()
             if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
-                self._read(highs.getSolution())
-                return
+                return self._read(highs.getSolution())
             highs.clearSolver()
+        if self._network.branch["shift_mw"].any():
+            # No dispatch can carry the flow that the phase shifters drive, so they go to neutral.
+            self._network.branch["shift_mw"] = 0
+            return self.solve()
         out = ", ".join(map(str, np.flatnonzero(self._network.branch["in_service"] == 0) + 1))
         raise InputError(
             f"the curtailment LP failed {len(_ATTEMPTS)} times ({highs.modelStatusToString(status)}"
@@ -71,11 +74,13 @@ class Programme:
     def _bounds(self) -> tuple[Any, Any]:
         bus, branch = self._network.bus, self._network.branch
         column, is_in = self._network.column[: len(bus)], branch["in_service"] == 1
-        free, slack = np.full(len(bus), np.inf), np.where(is_in, 0, np.inf)
+        free = np.full(len(bus), np.inf)
+        slack = np.where(is_in & (branch["is_dc"] == 0), 0, np.inf)
+        shift = branch["shift_mw"]
         flow_low, flow_high = (np.where(is_in, branch[end], 0) for end in ("low", "high"))
-        low = (column["low"] - bus["load"], np.zeros(len(bus)), -free, flow_low, -slack)
+        low = (column["low"] - bus["load"], np.zeros(len(bus)), -free, flow_low, shift - slack)
         costly = column["high"] - column["knee"]
-        high = (column["knee"] - bus["load"], costly, free, flow_high, slack)
+        high = (column["knee"] - bus["load"], costly, free, flow_high, shift + slack)
         return np.concatenate(low), np.concatenate(high)
 
     def _read(self, solution: Any) -> None:

@@ -36,7 +36,7 @@ def links_of(system: System, groups: Sequence[Group]) -> Links:
     if system.branches:
         number = {bus.name: site for site, bus in enumerate(system.buses)}
         ends = [(number[one.from_bus], number[one.to_bus]) for one in system.branches]
-        limits = [(one.limit_mw(system.rating),) * 2 for one in system.branches]
+        limits = [one.limits_mw(system.rating) for one in system.branches]
     else:
         number = {area: site for site, area in enumerate(system.areas)}
         ends = [(number[one.from_area], number[one.to_area]) for one in system.ties]

@@ -206,6 +206,9 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("outage_rate_per_yr", "rate", "outage rate|failure rate|outages|failures"),
         Column("outage_duration_h", "hours", "outage duration|duration|mttr|repair time"),
         *_WEATHER,
+        Column("shift_deg", "number", is_lenient=True),
+        Column("dc_line", "flag", is_lenient=True),
+        Column("reverse_rating_mw", "power", unlimited=True, is_lenient=True),
     ),
     "outage_curves": (
         _WEATHER[0]._replace(required=True, is_lenient=False),

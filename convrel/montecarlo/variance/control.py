@@ -58,7 +58,9 @@ def can_add_risk(system: System) -> bool:
     """False if the network is in one piece, never fails, and could carry all load on any branch."""
     if not system.branches:
         return False
-    if system.common_causes or any(system.can_fail(own) or own.x_pu < 0 for own in system.branches):
+    if system.common_causes or any(
+        system.can_fail(own) or own.x_pu < 0 or own.shift_deg for own in system.branches
+    ):
         return True
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -70,5 +72,5 @@ def can_add_risk(system: System) -> bool:
     start, end = np.array([(number[b.from_bus], number[b.to_bus]) for b in system.branches]).T
     joined = coo_array((np.ones(len(start)), (start, end)), shape=(len(number), len(number)))
     return connected_components(joined, directed=False)[0] > 1 or any(
-        branch.limit_mw(system.rating) < most_mw for branch in system.branches
+        min(branch.limits_mw(system.rating)) < most_mw for branch in system.branches
     )

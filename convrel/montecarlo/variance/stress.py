@@ -62,7 +62,7 @@ def spread_of(system: System, model: Model) -> Floats:
 
 def _import_limits_mw(system: System, areas: int) -> Floats:
     limits = [tie.limits_mw[::-1] for tie in system.ties]
-    limits += [(branch.limit_mw(system.rating),) * 2 for branch in system.branches]
+    limits += [branch.limits_mw(system.rating) for branch in system.branches]
     ends, imports_mw = _link_areas(system), np.zeros(areas)
     crossing = ends[:, 0] != ends[:, 1]
     np.add.at(imports_mw, ends[crossing], np.reshape(limits, (-1, 2))[crossing])

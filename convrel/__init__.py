@@ -42,6 +42,7 @@ _PUBLIC = {
     "io.case.builder": ("read_files", "build_system"),
     "io.case.writer": ("write_case",),
     "io.formats.pras.writer": ("write_pras",),
+    "io.formats.pypsa.reader": ("read_pypsa",),
     "io.export.results": ("write_result",),
     "io.export.saved": ("read_result",),
     "report.figures": ("figures",),

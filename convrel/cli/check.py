@@ -1,11 +1,13 @@
 """``convrel check``: what was understood of a case, and everything that is wrong with it."""
 
 import json
+from typing import Any
 
 import typer
 
-from convrel.cli.options import Case, Json, LoadFile, UnitsFile, open_case
+from convrel.cli.options import Case, Json, open_case
 from convrel.cli.output import console, print_error, print_rows, print_warnings
+from convrel.cli.study import with_loose_files
 from convrel.io.tabular.source import InputProblemsError, Reading
 from convrel.model.adjust import missing_rates_reason
 from convrel.model.calendar_warnings import day_end_warnings
@@ -30,14 +32,13 @@ _LABELS = {
 }
 
 
-def command(
-    case: Case = None, units: UnitsFile = None, load: LoadFile = None, as_json: Json = False
-) -> None:
+@with_loose_files
+def command(case: Case = None, as_json: Json = False, *, files: dict[str, Any]) -> None:
     """Validate a case, and show which column was read as what."""
     reading, totals = Reading(), {}
     problems: list[str] = []
     try:
-        system = open_case(case, units, load, reading)
+        system = open_case(case, files, reading)
         totals = _totals(system)
         reading.warnings += [*system.warnings, *day_end_warnings(system, ["lole_daily_peak"])]
         if reason := missing_rates_reason(system):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from convrel.io.case.assemble import assemble
+from convrel.io.case.assemble import CaseSpec, assemble
 from convrel.io.case.builder import spec_of_files
 from convrel.io.export.results import check_destination
 from convrel.io.formats.reader import read_noting
@@ -16,11 +16,30 @@ from convrel.model.system import System
 Case = Annotated[
     str | None,
     typer.Argument(
-        help="A bundled name, a folder, a workbook or a .pras file.", show_default=False
+        help="A bundled name, a folder, a workbook, or a MATPOWER, PRAS or PyPSA file.",
+        show_default=False,
     ),
 ]
 UnitsFile = Annotated[Path | None, typer.Option("--units", help="A units file, in place of CASE.")]
-LoadFile = Annotated[Path | None, typer.Option("--load", help="A load file, in place of CASE.")]
+LoadFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--load", help="A load file or 'load/*.csv', in place of CASE; repeatable."),
+]
+SupplyFiles = Annotated[
+    list[Path] | None, typer.Option("--supply", help="With those: wind or solar in MW; repeatable.")
+]
+StorageFile = Annotated[Path | None, typer.Option("--storage", help="With those: a storage file.")]
+StepH = Annotated[
+    float | None, typer.Option(help="With those: the hours of a row, if the load has no times.")
+]
+# The flags that stand in place of CASE.
+LOOSE_FILES = {
+    "units": UnitsFile,
+    "load": LoadFiles,
+    "supply": SupplyFiles,
+    "storage": StorageFile,
+    "step_h": StepH,
+}
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Out = Annotated[
     Path | None,
@@ -78,16 +97,23 @@ Checkpoint = Annotated[
 Scheduler = Annotated[str | None, typer.Option(help="Address of a trusted Dask scheduler.")]
 
 
-def open_case(
-    case: str | None, units: Path | None, load: Path | None, reading: Reading | None = None
-) -> System:
-    """The system that CASE names, or that ``--units`` and ``--load`` describe."""
+def open_case(case: str | None, flags: dict[str, Any], reading: Reading | None = None) -> System:
+    """The system that CASE names, or that the flags of ``LOOSE_FILES`` describe."""
     reading = reading or Reading()
-    if case is not None and units is None and load is None:
+    if case is not None and all(flags[name] in (None, []) for name in LOOSE_FILES):
         return read_noting(case, reading)
-    if case is None and units is not None and load is not None:
-        return assemble(spec_of_files(units=units, load=load), reading)
-    raise InputError("give either CASE, or both --units FILE and --load FILE")
+    if case is None and flags["units"] and flags["load"]:
+        return assemble(loose_files(flags), reading)
+    raise InputError(
+        "give either CASE, or both --units FILE and --load FILE with any --supply, --storage and "
+        "--step-h"
+    )
+
+
+def loose_files(flags: dict[str, Any]) -> CaseSpec:
+    """What the flags of ``LOOSE_FILES`` say to read."""
+    tables = {name: flags[name] for name in LOOSE_FILES if name != "step_h"}
+    return spec_of_files(tables, flags["step_h"])
 
 
 def axes(**texts: str | None) -> dict[str, Any]:

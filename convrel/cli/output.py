@@ -55,6 +55,8 @@ def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
     if as_json:
         print(json.dumps(result.to_dict(), indent=1, allow_nan=False))
         return
+    for line in result.read.splitlines():
+        console().print(f"Read: {line}")
     console().print(result.headline, style="bold")
     if result.indices:
         _print_indices(result.indices)

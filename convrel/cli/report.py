@@ -9,12 +9,13 @@ import typer
 from convrel.cli import options
 from convrel.cli.output import console, print_warnings
 from convrel.cli.running import RunFlags, with_run_flags
-from convrel.cli.study import with_changes
+from convrel.cli.study import with_changes, with_loose_files
 from convrel.io.formats.reader import read_variants
 from convrel.model.errors import InputError
 
 
 @with_run_flags
+@with_loose_files
 @with_changes
 def command(
     out: Annotated[Path, typer.Option(help="The .html file to write.")],
@@ -22,8 +23,6 @@ def command(
         list[str] | None,
         typer.Argument(help="Cases to report on, side by side.", metavar="CASE..."),
     ] = None,
-    units: options.UnitsFile = None,
-    load: options.LoadFile = None,
     variants: Annotated[bool, typer.Option("--variants", help="Every variant of a case.")] = False,
     standard: Annotated[
         str | None, typer.Option(help="0.1d/yr, 3h/yr or 500MWh/yr; 3 hours by default.")
@@ -33,18 +32,19 @@ def command(
     as_json: options.Json = False,
     *,
     run: RunFlags,
+    files: dict[str, Any],
     **changes: Any,
 ) -> None:
     """One self-contained HTML page on a case, or on several."""
     from convrel.report.page import write_report
 
-    if variants and (not cases or units or load):
+    if variants and (not cases or any(files.values())):
         raise InputError("--variants needs CASE, without --units and --load")
     if variants and cases:
         systems = [system for case in cases for system in read_variants(case)]
     else:
         names: list[str | None] = [*cases] if cases else [None]
-        systems = [options.open_case(case, units, load) for case in names]
+        systems = [options.open_case(case, files) for case in names]
     criterion = well_being or "largest-available"
     with run.with_progress() as keywords:
         results = write_report(
@@ -61,4 +61,6 @@ def command(
         contents = [result.to_dict() for result in results]
         print(json.dumps(contents[0] | {"report": str(out), "other_cases": contents[1:]}, indent=1))
     else:
+        for result in results:
+            console().print(f"Read: {result.read}")
         console().print(f"Wrote {out}")

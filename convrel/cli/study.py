@@ -10,7 +10,7 @@ from convrel.cli.output import emit
 from convrel.model.adjust import adjust
 from convrel.results.result import Result
 
-_SOURCE = {"case": options.Case, "units": options.UnitsFile, "load": options.LoadFile}
+_SOURCE = {"case": options.Case, **options.LOOSE_FILES}
 _CHANGES = {
     "peak_mw": options.PeakMw,
     "load_uncertainty": options.LoadUncertainty,
@@ -30,7 +30,9 @@ def study(
     def decorate(function: Callable[..., Result]) -> Callable[..., None]:
         @wraps(function)
         def command(*, as_json: bool, out: Any, **flags: Any) -> None:
-            system = options.open_case(*(flags.pop(name) for name in _SOURCE))
+            system = options.open_case(
+                flags.pop("case"), {name: flags.pop(name) for name in options.LOOSE_FILES}
+            )
             result = function(
                 adjust(system, **{name: flags.pop(name) for name in changes}), **flags
             )
@@ -50,6 +52,17 @@ def with_changes(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command that ends in ``**changes`` the flags that change a case."""
     *own, _ = inspect.signature(function).parameters.values()
     return with_flags(function, {}, own, _CHANGES)
+
+
+def with_loose_files(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that has the keyword ``files`` the flags that stand in place of CASE."""
+
+    @wraps(function)
+    def command(**flags: Any) -> None:
+        function(files={name: flags.pop(name) for name in options.LOOSE_FILES}, **flags)
+
+    own = [p for p in inspect.signature(function).parameters.values() if p.name != "files"]
+    return with_flags(command, {}, own, options.LOOSE_FILES)
 
 
 def with_flags(

@@ -81,6 +81,7 @@ def assess_exact(
     weather = weather_risk(system, sums, totals, measured)
     result = Assessment(
         case=system.name,
+        read=system.summary,
         method=model.method,
         exact=not caveats,
         indices=complete_indices(system, measured, system.energy_demanded_mwh()),

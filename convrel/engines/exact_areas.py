@@ -62,6 +62,7 @@ def assess_areas(
     }
     result = Assessment(
         case=system.name,
+        read=system.summary,
         method=method,
         exact=not approximations,
         indices=complete_indices(system, measured, system.energy_demanded_mwh()),

@@ -27,6 +27,7 @@ from convrel.model.maintenance import Maintenance, split_by_maintenance
 from convrel.model.network import Branch, Bus
 from convrel.model.series import Scenario, Series, padded
 from convrel.model.storage import LimitedResource, Shiftable, Store
+from convrel.model.summary import summary_of
 from convrel.model.timeline import Timeline
 from convrel.model.units import Unit, UnitGroup
 from convrel.model.weather import ChangingRate, OutageCurve, changing_rates
@@ -134,6 +135,11 @@ class System:
     def peak_mw(self) -> float:
         """The highest total load in any scenario, before supply, demand and uncertainty."""
         return float(self.total_mw(self.load).max())
+
+    @cached_property
+    def summary(self) -> str:
+        """One line by which to see a misreading: the units, the load and the time."""
+        return summary_of(self)
 
     @cached_property
     def scenario_weights(self) -> Floats:

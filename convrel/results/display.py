@@ -17,11 +17,11 @@ def with_errors_joined(frame: pd.DataFrame) -> pd.DataFrame:
     if "std_error" in frame:
         errors[frame.columns[list(frame).index("std_error") - 1]] = "std_error"
     texts = {
-        name: list(map(_digits, frame[name], frame[error]))
+        str(name): list(map(_digits, frame[name], frame[error]))
         for name, error in errors.items()
         if frame[error].fillna(0).any()
     }
-    return frame.assign(**texts).drop(columns=list(errors.values()))  # type: ignore[misc]
+    return frame.assign(**texts).drop(columns=list(errors.values()))
 
 
 def _digits(value: float | None, error: float | None) -> str:

@@ -72,6 +72,7 @@ class Result:
     ``details`` holds plain values that the JSON carries at its top level, such as the seed.
     ``tables`` holds DataFrames with a default index and scalar cells; ``shown`` names those that
     are printed, the main one first. ``notes`` are sentences on how the result was reached.
+    ``read`` is the summary of the system, or a line for each of several.
     Subclasses add only properties, so that every result is saved and opened in the same way.
     """
 
@@ -89,6 +90,7 @@ class Result:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     version: str = __version__
+    read: str = ""
 
     def __getattr__(self, key: str) -> Estimate:
         if key not in INDICES:
@@ -109,6 +111,10 @@ class Result:
     def headline(self) -> str:
         """The case, the method and whether the figures are exact."""
         return f"{self.case}: {self.method}, {'exact' if self.exact else 'not exact'}"
+
+    @property
+    def _opening(self) -> list[str]:
+        return [*(f"Read: {line}" for line in self.read.splitlines()), self.headline]
 
     def to_frame(self) -> pd.DataFrame:
         """One row per index of the system, then of each area and bus."""
@@ -141,6 +147,7 @@ class Result:
             "version": self.version,
             "kind": self.kind,
             "case": self.case,
+            "read": self.read,
             "method": self.method,
             "exact": self.exact,
             "warnings": self.warnings,
@@ -158,7 +165,7 @@ class Result:
         lines = [f"  {INDICES[key].label}: {estimate}" for key, estimate in self.indices.items()]
         lines += [self.tables[name].to_string(index=False, max_rows=20) for name in self.shown]
         lines += [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
-        return "\n".join([self.headline, *lines])
+        return "\n".join([*self._opening, *lines])
 
     def _repr_html_(self) -> str:
         import pandas as pd
@@ -168,7 +175,8 @@ class Result:
             name: {INDICES[key].label: str(estimate) for key, estimate in indices.items()}
             for name, indices in scopes.items()
         }
-        parts = [f"<p><b>{html.escape(self.headline)}</b></p>"]
+        *read, headline = map(html.escape, self._opening)
+        parts = [*(f"<p>{line}</p>" for line in read), f"<p><b>{headline}</b></p>"]
         if columns:
             parts.append(pd.DataFrame(columns).to_html(na_rep=""))
         parts += [self.tables[name].to_html(index=False, max_rows=20) for name in self.shown]

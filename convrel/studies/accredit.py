@@ -98,6 +98,7 @@ def accredit(
     caveats += found.caveats
     return Screening(
         case=system.name,
+        read=system.summary,
         method=found.method,
         exact=not (caveats or reason or details.get("firm_added_mw_std_error")),
         details=details | found.details | {"lole": float(found.lole[0])},

@@ -69,6 +69,7 @@ def _side_by_side(results: dict[str, Assessment]) -> Result:
     summaries = {name: result.to_dict() for name, result in results.items()}
     return Result(
         case=", ".join(results),
+        read="\n".join(f"{name}: {result.read}" for name, result in results.items()),
         method=", ".join(dict.fromkeys(result.method for result in results.values())),
         exact=all(result.exact for result in results.values()),
         details={

@@ -202,6 +202,7 @@ def _summary(
         notes.append(f"Nothing had to be simulated, so {' and '.join(given)} played no part.")
     return {
         "case": valuation.system.name,
+        "read": valuation.system.summary,
         "method": points[-1].method,
         "exact": not (caveats or reason),
         "details": details,

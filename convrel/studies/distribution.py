@@ -107,6 +107,7 @@ def _chronological(system: System, options: RunOptions, well_being: str | None) 
     indices, areas, buses = outcome.indices()
     result = Distribution(
         case=system.name,
+        read=system.summary,
         method="chronological",
         exact=False,
         indices=indices,
@@ -178,6 +179,7 @@ def _hybrid(system: System, options: RunOptions) -> Distribution:
     summaries = {"lole": summary | {"unit": unit_of("lole", system)}}
     return Distribution(
         case=system.name,
+        read=system.summary,
         method="hybrid",
         exact=False,
         details=details | {"distributions": summaries},

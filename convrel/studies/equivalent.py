@@ -73,6 +73,7 @@ def _result(
     details = {"states": len(provider.probability), "step": step, "net_load_mw": load_mw}
     return Equivalent(
         case=node.name,
+        read=node.summary,
         method="recursive",
         exact=not approximations,
         details={key: value for key, value in details.items() if value is not None},

@@ -54,6 +54,7 @@ def schedule_maintenance(
         notes.append("The case's maintenance of other units stays, and is not in this table.")
     schedule = MaintenanceSchedule(
         case=system.name,
+        read=system.summary,
         method="search",
         exact=False,
         tables=Tables({"maintenance": pd.DataFrame(rows, columns=_COLUMNS)}),

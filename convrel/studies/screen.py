@@ -255,6 +255,7 @@ def _result(
     tables = {name: assessed.rows, **(more or {})}
     return Screening(
         case=system.name,
+        read=system.summary,
         method=assessed.method,
         exact=not (assessed.caveats or reason) if exact is None else exact,
         details=details,

@@ -70,6 +70,7 @@ def outage_table(
     caveats = table_caveats(method, grid, truncation)
     return Result(
         case=system.name,
+        read=system.summary,
         method=method,
         exact=not caveats,
         details={"step_mw": grid.step_mw, "installed_mw": node.installed_mw},

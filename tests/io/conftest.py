@@ -6,7 +6,7 @@ from convrel import InputError, read_case
 from convrel.io.formats.registry import FORMATS
 
 UNITS = "name,capacity_mw,for,mttr_h\nA,100,0.1,50\nB,50.5,0.02,40\n"
-LOAD = "load_mw\n90\n120.5\n60\n"
+LOAD = "hour,load_mw\n1,90\n2,120.5\n3,60\n"
 
 
 @pytest.fixture

@@ -133,7 +133,7 @@ def test_a_pandas_index_of_durations_sets_the_step_and_a_masked_value_is_missing
 def test_names_match_across_tables_in_any_case_and_with_either_form_of_accent(read):
     system = read(
         units="name,MW,for,area,profile\nKärnä,9,0,Süd,wet\nB,9,0,North,\n",
-        load="North,Süd\n1,2\n",
+        load="hour,North,Süd\n1,1,2\n",
         profiles="WET\n1\n",
         ties="from,to,limit\nNORTH,Su\u0308d,5\nnorth,SÜD,5\n",
         maintenance="unit,start,end\nKA\u0308RNÄ,1,1\n",

@@ -1,9 +1,10 @@
 import math
+import re
 from pathlib import Path
 
 import pytest
 
-from convrel import InputError, read_case
+from convrel import InputError, assess, read_case
 
 CASE = """function mpc = three
 mpc.version = '2';
@@ -37,7 +38,7 @@ def imported(tmp_path):
     def run(case=CASE, outages=OUTAGES):
         (tmp_path / "three.m").write_text(case)
         (tmp_path / "outages.csv").write_text(outages)
-        (tmp_path / "load.csv").write_text("load\n100\n50\n")
+        (tmp_path / "load.csv").write_text("hour,load\n1,100\n2,50\n")
         return read_case(tmp_path / "three.m")
 
     return run
@@ -64,10 +65,8 @@ def test_what_is_in_service_is_read(imported, tmp_path):
         ({"case": CASE + "mpc = scale_load(2, mpc);"}, "with code"),
         ({"case": CASE + "mpc.gen = [1 0 0 0 0 1 100 1 5 0];"}, "a second time"),
         ({"case": CASE.replace("30 0];", "30 0] * 2;")}, "with code"),
-        ({"case": CASE + "mpc.dcline = [1 2 1];"}, "DC lines"),
-        ({"case": CASE.replace("1.05 0", "1.05 5")}, "row 2: a phase shifter"),
-        ({"case": CASE.replace("120.5, 10", "120.5, -10")}, "dispatchable load"),
-        ({"case": CASE.replace("2 1 60", "2 1 -60")}, "three.m, buses in service, row 2"),
+        ({"case": CASE + "mpc.dcline = [1 2 1];"}, "mpc.dcline, row 1: 3 values"),
+        ({"case": re.sub(r"(?m)^(    \d) [13]( .* 230)", r"\1 4\2", CASE)}, "no bus is in service"),
         ({"case": CASE.replace("2 1 60", "2 60")}, "mpc.bus, row 2: 12 values"),
         ({"case": CASE.replace("2 1 60", "2 1 6*10")}, "mpc.bus, row 2, column PD"),
         ({"case": "x = 1"}, "no matrix mpc.bus"),
@@ -82,8 +81,65 @@ def test_refusals(imported, files, expected):
         imported(**files)
 
 
+FIRM = "element,row,for\ngen,all,0\n"
+
+
+def test_negative_loads_supply_and_the_load_is_net_of_them(imported):
+    system = imported(CASE.replace("3 1 40", "3 1 -10"))
+    assert system.net_load_mw()[0] == pytest.approx([100, 50])
+    (supply,) = system.supply
+    assert (supply.bus, supply.values[0].tolist()) == ("3", pytest.approx([20, 10]))
+    # Bus 2 draws 120 MW over its one line of 80 MW.
+    assert assess(imported(CASE.replace("3 1 40", "3 1 -10"), FIRM)).eens.value == pytest.approx(40)
+
+
+def test_a_negative_pmin_is_a_load_only_without_a_pmax(imported):
+    system = imported(CASE.replace("120.5, 10", "120.5, -10").replace("100 1 0 0;", "100 1 0 -60;"))
+    assert system.installed_mw == 150.5
+    assert system.bus_shares(system.load[0]).tolist() == [0, 0.75, 0.25]
+    assert "1 generator(s) only draw power" in system.warnings[-1]
+
+
+def test_a_dc_line_carries_up_to_its_limit_in_each_direction(imported):
+    case = CASE.replace("0.1 0 80 90 95", "0.1 0 20 90 95")
+    for ends, short_mw in (("1 2", 60 - 20 - 25), ("2 1", 60 - 20 - 5)):
+        line = f"mpc.dcline = [{ends} 1 0 0 0 0 1 1 -5 25];"
+        found = assess(imported(case + line, FIRM))
+        assert found.hourly["epns"][0] == pytest.approx(short_mw)
+
+
+@pytest.mark.parametrize("base_mva", [100, 50])
+def test_a_phase_shift_moves_flow_by_the_base_of_the_file(imported, base_mva):
+    case = CASE.replace("= 100;", f"= {base_mva};").replace("0.1 0 80 90 95", "0.1 0 10 90 95")
+    case = case.replace("2 3 0 0.1 0 80 0  0  0    0 0", "1 2 0 0.1 0 80 0 0 0 -2 1")
+    shifted_mw = base_mva * math.radians(2) / 0.1
+    assert assess(imported(case, FIRM)).hourly["epns"][0] == pytest.approx(60 - 20 - shifted_mw)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        CASE + "mpc.genfuel = {'coal'; 'ng'; 'coal'; 'Hydro'};",
+        re.sub(
+            r"(?s)mpc.gen = .*?];",
+            "mpc.gen = [\n1 0 0 0 0 1 100 1 120.5 0; % NG\n3 0 0 0 0 1 100 1 30 0; % HYDRO\n];",
+            CASE,
+        ),
+    ],
+    ids=["genfuel", "comments"],
+)
+def test_outage_data_once_for_all_or_by_fuel(imported, case):
+    table = "element,row,fuel,for,mttr_h\ngen,all,,0.1,50\ngen,,hydro,0.02,20\nbranch,*,,0.5,10\n"
+    system = imported(case, table + "branch,2,,0,\ngen,,nuclear,0.2,9\n")
+    assert [(u.forced_outage_rate, u.mttr_h) for u in system.units] == [(0.1, 50), (0.02, 20)]
+    assert [line.forced_outage_rate for line in system.branches] == pytest.approx([0.5, 0])
+    assert system.warnings == ("outages.csv: Nothing in the network is 'nuclear'.",)
+    with pytest.raises(InputError, match="a fuel column with"):
+        imported(case, "fuel,for\nhydro,0.1\n")
+
+
 def test_outages_need_a_matpower_file(refusal):
-    assert "goes with a MATPOWER file" in refusal(outages=OUTAGES)
+    assert "goes with a MATPOWER" in refusal(outages=OUTAGES)
 
 
 def test_matpowers_own_rts(imported):

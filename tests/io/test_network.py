@@ -33,7 +33,7 @@ def load_by_bus(system):
     ],
 )
 def test_load_by_system_area_or_bus(read, tmp_path, buses, load, expected):
-    system = read(**NETWORK | {"buses": buses, "load": load})
+    system = read("step_h = 1", **NETWORK | {"buses": buses, "load": load})
     assert (load_by_bus(system), system.warnings) == (expected, ())
     write_case(system, tmp_path / "plain")
     assert load_by_bus(read_case(tmp_path / "plain")) == expected
@@ -43,7 +43,7 @@ def test_24_buses_are_not_the_hours_of_a_day(read):
     numbers = list(map(str, range(1, 25)))
     buses = "name,peak_load_mw\n" + "".join(f"{number},5\n" for number in numbers)
     load = ",".join(numbers) + "\n" + (",".join(["5"] * 24) + "\n") * 48
-    system = read(**NETWORK | {"buses": buses, "load": load})
+    system = read("step_h = 1", **NETWORK | {"buses": buses, "load": load})
     assert (system.timeline.steps, system.peak_mw) == (48, 120)
 
 
@@ -88,5 +88,5 @@ def test_a_bad_network_is_refused_with_its_place(refusal, tables, expected):
     ],
 )
 def test_a_doubtful_network_is_questioned(read, tables, expected):
-    (warning,) = read(**NETWORK | tables).warnings
+    (warning,) = read("step_h = 1", **NETWORK | tables).warnings
     assert expected in warning

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from convrel import InputError
 from convrel.io.tabular import plain, raw_table
 from convrel.io.tabular.bulk_numbers import parse_lines
+from convrel.io.tabular.reader import read_table
 from convrel.io.tabular.series import read_series
 from convrel.io.tabular.source import Reading, Source
-from convrel.io.tabular.table import read_table
 
 NUMBERS = st.one_of(
     st.integers(-999, 99_999).map(str),
@@ -59,7 +59,7 @@ def outcome(source):
     """All that is made of a file, with its values as bytes so that -0.0 differs from 0.0."""
     reading = Reading()
     try:
-        file = read_series(source, reading)
+        file = read_series(read_table(source, reading), reading)
     except InputError as error:
         return getattr(error, "problems", str(error)), reading
     series = [(name, values.shape, values.tobytes()) for name, values, _ in file.series]

@@ -15,7 +15,7 @@ PARTS = "wind,solar,renewables\n" + "".join(f"{n},5,{n + 5}\n" for n in range(30
         ({"units": FLEET + "C,7,0\nD,9,0\nYhteensä,166,0\n"}, "is the sum of the rows above"),
         ({"units": FLEET + "#C,7,0\n"}, "these are units: '#C'"),
         ({"units": "MW,No.,for\n100,4,0.1\n"}, "'No.' is not used"),
-        ({"units": "Units,MW,for\n1,9,0\n2,9,0\n3,9,0\n"}, "is read as a count"),
+        ({"units": "count,MW,for\n1,9,0\n2,9,0\n3,9,0\n"}, "is read as a count"),
         ({"units": "count,Installed capacity,for\n4,100,0\n"}, "capacity of each unit"),
         ({"units": "MW,Outage rate,Outage duration\n100,0.5,9\n"}, "read as a probability"),
         ({"units": "MW,mttf,mttr,failures/yr\n100,950,50,100\n"}, "gives 87.6; 950 is used"),
@@ -33,5 +33,5 @@ PARTS = "wind,solar,renewables\n" + "".join(f"{n},5,{n + 5}\n" for n in range(30
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_one_warning_says_what_was_assumed(read, tables, expected):
-    (warning,) = read(**tables).warnings
+    (warning,) = read("step_h = 1", **tables).warnings
     assert expected in warning

@@ -143,7 +143,7 @@ def test_one_missing_hour_in_a_year_is_not_a_clock_change(refusal):
         ("hour,load\n1,5\n2,5\n4,5\n", "row 4, column 'hour'"),
         ("North\n#REF!\n2\n3\n", "row 2, column 'North'"),
         ("day,hour,load\n1,1,5\n1,2,5\n3,1,5\n3,2,5\n", "row 4, column 'day'"),
-        ("area,hour,load\nN,1,5\nN,2,5\nS,1,6\nS,2,6\n", "the rows belong to 2 series"),
+        ("area,hour,load\nN,1,5\nN,2,5\nS,1,6\nS,3,6\n", "row 3: 'N' has this row, but 'S'"),
         ("Wann,load\n1. Mai 00:00,5\n1. Mai 00:15,5\n", "column 'Wann'"),
         ("Load ('000 MW)\n1.5\n", "a multiple in the header"),
         ("hour\n1\n2\n3\n", "no column of values"),
@@ -155,8 +155,8 @@ def test_one_missing_hour_in_a_year_is_not_a_clock_change(refusal):
         ("load\n1\ninf\n", "row 3"),
         ("load (%)\n50\n100\n", "not MW"),
         ("load\n" + "5\n" * 24 + "120\n", "sum of the rows above"),
-        ("actual,forecast\n5,6\n7,8\n", 'sum = "load"'),
-        ("2019,2020\n5,6\n7,8\n", "header_row"),
+        ("homes,works\n50,60\n70,80\n", 'sum = "load"'),
+        ("55,60\n50,65\n", "a column has no header"),
         ("load;x\n1.5;1\n1,5;1\n", "row 3, column 'load'"),
     ],
     ids=lambda text: text[-30:],
@@ -220,7 +220,7 @@ def test_numbered_columns_are_hours_or_places(read, refusal):
 
 
 def test_doubtful_load_is_questioned(read):
-    assert "not in MW" in read(load="load\n90000\n").warnings[0]
+    assert "not in MW" in read(load="hour,load\n1,90000\n").warnings[0]
     assert "a row is one hour" in read(load="day,load\n1,90\n2,80\n").warnings[0]
     assert "title mentions kW" in read(load="All in kW\nhour,load\n1,90\n").warnings[0]
 
@@ -231,8 +231,8 @@ def test_time_from_the_start_sets_the_step(read, rows):
     assert read(load="\n".join(map(",".join, cells))).timeline.step_h == 0.5
 
 
-def test_stacked_areas_are_picked_out_with_where(read, refusal):
+def test_stacked_areas_are_picked_out_with_where(read):
     load, section = "zone,MW\nN,5\nN,6\nS,7\nS,8\n", "[[tables.load]]\ncolumns.{0} = 'MW'\n"
-    assert "belong to 2 series" in refusal(section.format("load"), load=load)
+    assert read(section.format("load"), load=load).net_load_mw().tolist() == [[12, 14]]
     toml = "".join((section + "where.zone = '{0}'\n").format(zone) for zone in "NS")
     assert read(toml, load=load).net_load_mw().tolist() == [[12, 14]]

@@ -1,12 +1,16 @@
 import io
+import subprocess
 import zipfile
 
 import pytest
 import xlsxwriter
+import xlwt
 
+from convrel import read_case
 from tests.workbooks import ERROR, ods, xls, xlsb, xlsx
 
 ROWS = [("MW", "for", "count"), (100, 0.1, 2), (50, 0.1, 1)]
+LOAD = [("hour", "MW"), (1, 90), (2, 80)]
 FLEET = {(row, column): ROWS[row][column] for row in range(3) for column in range(3)}
 every_format = pytest.mark.parametrize("saved", [xlsx, xls, xlsb, ods])
 
@@ -113,3 +117,105 @@ def test_a_password_is_named_as_the_cause(refusal):
     assert "has a password" in refusal(units=edited(ods({"a": FLEET}), b'1.0"/>', b'1.0"' + locked))
     container = b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le")
     assert "has a password" in refusal(units=container)
+
+
+def styled(saved, rows, *, merged=(), percent=(), hidden_rows=(), hidden_columns=()):
+    """One sheet. ``merged`` has ranges as (top, bottom, left, right), counted from 0."""
+    content = io.BytesIO()
+    cells = {(r, c): v for r, row in enumerate(rows) for c, v in enumerate(row) if v is not None}
+    if saved is xls:
+        workbook, style = xlwt.Workbook(), xlwt.easyxf(num_format_str="0.0%")
+        sheet = workbook.add_sheet("a", cell_overwrite_ok=True)
+        for span in merged:
+            sheet.merge(*span)
+        for place, value in cells.items():
+            sheet.write(*place, value, *[style] * (place in percent))
+        for line in [*map(sheet.row, hidden_rows), *map(sheet.col, hidden_columns)]:
+            line.hidden = True
+        workbook.save(content)
+        return content.getvalue()
+    with xlsxwriter.Workbook(content) as workbook:
+        sheet, style = workbook.add_worksheet("a"), workbook.add_format({"num_format": "0.0%"})
+        for top, bottom, left, right in merged:
+            sheet.merge_range(top, left, bottom, right, "")
+        for place, value in cells.items():
+            sheet.write(*place, value, style if place in percent else None)
+        for row in hidden_rows:
+            sheet.set_row(row, options={"hidden": True})
+        for column in hidden_columns:
+            sheet.set_column(column, column, options={"hidden": True})
+    return content.getvalue()
+
+
+excel = pytest.mark.parametrize("saved", [xlsx, xls])
+
+
+@excel
+def test_every_row_gets_a_merged_cell_but_a_title_stays_one(read, saved):
+    rows = [("Fleet",), ("MW", "for", "count"), (100, 0.1, 3), (50, 0.1, None), (9, None, None)]
+    merged = [(0, 0, 0, 2), (2, 4, 2, 2), (3, 4, 1, 1)]
+    system = read(units=styled(saved, rows, merged=merged))
+    assert [(own.count, own.forced_outage_rate) for own in system.units] == [(3, 0.1)] * 3
+    assert "merged cell in 'for', 'count'" in system.warnings[0]
+
+
+@excel
+def test_the_format_of_a_cell_settles_a_percentage(read, saved):
+    units = styled(
+        saved, [("MW", "FOR (%)", "profile"), (9, 0.08, "derate"), (9, 5, None)], percent={(1, 1)}
+    )
+    derates = [("hour", "derate (%)"), (1, 0.97), (2, 1.02), (3, 0.005)]
+    profiles = styled(saved, derates, percent={(1, 1), (2, 1), (3, 1)})
+    system = read(units=units, profiles=profiles)
+    assert [own.forced_outage_rate for own in system.units] == [0.08, 0.05]
+    assert system.profiles[0].values.tolist() == [[0.97, 1.02, 0.005]]
+    assert not system.warnings
+
+
+@excel
+def test_hidden_rows_and_columns_are_read_and_said(read, saved):
+    system = read(units=styled(saved, ROWS, hidden_rows=[2, 9], hidden_columns=[2]))
+    (warning,) = system.warnings
+    assert system.installed_mw == 250
+    assert "1 hidden row(s) are read, from row 3" in warning and "'count'" in warning
+
+
+def test_an_ods_sheet_is_read_as_it_is_shown(read):
+    start, end = b'<table:table-cell office:value-type="', b"><text:p/></table:table-cell>"
+    cells = FLEET | {(0, 1): "for (%)", (2, 1): 5, (2, 2): b"<table:covered-table-cell/>"}
+    cells[1, 1] = start + b'percentage" office:value="0.08"' + end
+    cells[1, 2] = start + b'float" office:value="2" table:number-rows-spanned="2"' + end
+    shown, hidden = b"<table:table-row>", b'<table:table-row table:visibility="collapse">'
+    system = read(units=edited(ods({"a": cells}), shown, hidden))
+    assert [(own.count, own.forced_outage_rate) for own in system.units] == [(2, 0.08), (2, 0.05)]
+    assert "2 hidden row(s)" in system.warnings[0]
+
+
+def test_a_workbook_is_opened_once_and_a_hidden_sheet_is_said(tmp_path, monkeypatch):
+    with xlsxwriter.Workbook(tmp_path / "case.xlsx") as workbook:
+        for name, rows in {"units": ROWS, "load": LOAD, "supply": LOAD}.items():
+            sheet = workbook.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+        sheet.hide()
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
+    )
+    system = read_case(tmp_path / "case.xlsx")
+    assert system.warnings == (
+        "case.xlsx, sheet supply: The sheet is hidden, and is read all the same.",
+    )
+    assert [loader.poll() is not None for loader in started] == [True]
+
+
+@pytest.mark.parametrize("saved", [xlsx, xlsb, ods])
+def test_a_nearly_empty_sheet_may_not_be_vast(refusal, saved):
+    message = refusal(units=saved({"fleet": FLEET | {(40_000, 1000): "x"}}))
+    assert "row 40,001 and column 1,001, with only 10 cells" in message
+
+
+def test_damage_that_aborts_the_library_is_an_error(refusal):
+    """In single quotes, the place of the stray cell escapes the scan."""
+    content = book(lambda sheet: sheet.write("D9", 1))
+    assert "cannot be opened" in refusal(units=edited(content, b'r="D9"', b"r='XFD1048576'"))

@@ -162,6 +162,7 @@ def _result(
     )
     result = Simulation(
         case=system.name,
+        read=system.summary,
         method=outcome.job.method,
         exact=False,
         indices=indices,

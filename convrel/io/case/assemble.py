@@ -1,7 +1,9 @@
 """The tables of a case, read and put together as a System."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +11,24 @@ import numpy as np
 
 from convrel.io.case.components import build_components
 from convrel.io.case.maintenance import build_maintenance, follows_months
-from convrel.io.case.matpower import matpower_sources
-from convrel.io.case.names import resolve_names
+from convrel.io.case.matpower import matpower_network, with_injections
+from convrel.io.case.names import CAPACITY_TABLES, resolve_names, values_of
 from convrel.io.case.overrides import attach_overrides
 from convrel.io.case.places import SeriesWithFiles, place_names, place_series
-from convrel.io.case.plausibility import plausibility_warnings
+from convrel.io.case.plausibility import note_twins, plausibility_warnings
 from convrel.io.case.scenarios import ScenarioSets, scenario_sets
-from convrel.io.case.timing import TimeSettings, fitted, load_of, months_by_block, timeline_of
+from convrel.io.case.timing import (
+    TimeSettings,
+    at_one_step,
+    fitted,
+    load_of,
+    months_by_block,
+    timeline_of,
+)
 from convrel.io.case.totals import without_totals
 from convrel.io.case.weather import match_classes, weather_warnings
+from convrel.io.tabular.layouts.many_files import joined
+from convrel.io.tabular.reader import read_table
 from convrel.io.tabular.records import Record, Records, read_records
 from convrel.io.tabular.schema import RECORD_TABLES, SERIES_TABLES
 from convrel.io.tabular.series import SeriesTable, read_series
@@ -58,12 +69,17 @@ class CaseSpec:
 
 def assemble(spec: CaseSpec, reading: Reading) -> System:
     """Read every table, noting in ``reading`` what was understood and all that is wrong."""
+    with closing(reading):
+        return _assemble(spec, reading)
+
+
+def _assemble(spec: CaseSpec, reading: Reading) -> System:
     if spec.synthetic:
         reading.warnings.append(SYNTHETIC_WARNING)
     reading.warnings += spec.warnings
     unread: set[str] = set()
-    records = _read_records(spec, unread, reading)
-    files = _read_series(spec, place_names(records), unread, reading)
+    records, injections_mw = _read_records(spec, unread, reading)
+    files = _read_series(spec, records, unread, reading)
     names = {
         table: [series.name for f in files if f.table.source.table == table for series in f.series]
         for table in SERIES_TABLES
@@ -85,6 +101,8 @@ def assemble(spec: CaseSpec, reading: Reading) -> System:
         raise _located(error, records) from error
     system = adjust(system, peak_mw=spec.peak_mw)
     reading.warnings += [*plausibility_warnings(system, records), *weather_warnings(system)]
+    note_twins(system, records, reading)
+    system = with_injections(system, injections_mw)
     reading.notes += _dispatch_notes(system)
     reading.warnings += system.warnings
     return replace(system, warnings=tuple(dict.fromkeys(reading.warnings)))
@@ -103,8 +121,14 @@ def _dispatch_notes(system: System) -> Iterator[str]:
         yield f'Tied areas share a shortage by sharing = "{system.sharing}".'
 
 
-def _read_records(spec: CaseSpec, unread: set[str], reading: Reading) -> Records:
-    """The rows of each table. A table that cannot be used is added to ``unread``."""
+def _read_records(
+    spec: CaseSpec, unread: set[str], reading: Reading
+) -> tuple[Records, dict[str, float]]:
+    """The rows of each table, and any negative loads of a MATPOWER file's buses.
+
+    A table that cannot be used is added to ``unread``.
+    """
+    injections_mw: dict[str, float] = {}
     records: Records = {table: [] for table in RECORD_TABLES}
 
     def read(source: Source) -> list[Record]:
@@ -121,39 +145,62 @@ def _read_records(spec: CaseSpec, unread: set[str], reading: Reading) -> Records
     # These mean nothing unless every row is sound.
     unread.update(t for t in ("outages", "scenarios") if any(row.problems for row in records[t]))
     if spec.matpower:
-        sources = []
+        sources: list[Source] = []
         if "outages" not in unread:
             with reading.collecting():
-                sources = matpower_sources(spec.matpower, records["outages"], reading)
+                sources, injections_mw = matpower_network(
+                    spec.matpower, records["outages"], reading
+                )
         unread.update(() if sources else ("units", "buses"))
         for source in sources:
             records[source.table] = read(source) + records[source.table]
     elif records["outages"]:
-        cause = "this table goes with a MATPOWER file; without one, put outage data in units"
+        cause = "this table goes with a MATPOWER or PyPSA file; otherwise put outage data in units"
         reading.problems.append(str(records["outages"][0].table.error(cause)))
-    return records
+    return records, injections_mw
 
 
 def _read_series(
-    spec: CaseSpec, places: frozenset[str], unread: set[str], reading: Reading
+    spec: CaseSpec, records: Records, unread: set[str], reading: Reading
 ) -> list[SeriesTable]:
     """The series files that have no problem. The table of any other is added to ``unread``."""
-    files = []
-    for source in (source for source in spec.sources if source.table in SERIES_TABLES):
-        earlier = len(reading.problems)
+    files, known = [], _known_to_series(spec, records)
+    sources = (replace(own, **known) for own in spec.sources if own.table in SERIES_TABLES)
+    for section, own in groupby(sources, lambda own: replace(own, path=None, data=None, label="")):
+        earlier, tables, found = len(reading.problems), [], []
+        for source in own:
+            with reading.collecting():
+                tables.append(read_table(source, reading))
         with reading.collecting():
-            file = read_series(replace(source, places=places), reading, spec.time.step_h)
+            for table in joined(tables, reading) if len(reading.problems) == earlier else ():
+                with reading.collecting():
+                    found.append(read_series(table, reading, spec.time.step_h))
         if len(reading.problems) == earlier:
-            files.append(file)
+            files += found
         else:
-            unread.add(source.table)
+            unread.add(section.table)
     return files
+
+
+def _known_to_series(spec: CaseSpec, records: Records) -> dict[str, Any]:
+    """The fields of a Source that the other tables give. A load that is scaled has no size yet."""
+    sizes_mw = (
+        row.values.get("capacity_mw", row.values.get("power_mw", 0)) * row.values.get("count", 1)
+        for table in CAPACITY_TABLES
+        for row in records[table]
+    )
+    return {
+        "places": place_names(records),
+        "scenario_names": frozenset(values_of(records, ["scenarios"], "name")),
+        "fleet_mw": 0.0 if spec.peak_mw or not records["units"] else float(sum(sizes_mw)),
+    }
 
 
 def _timed_tables(
     spec: CaseSpec, records: Records, files: list[SeriesTable], unread: set[str], reading: Reading
 ) -> dict[str, Any]:
     """The timeline and all that hangs on it. Each part is checked if its tables could be read."""
+    files = at_one_step(spec.time, files, reading)
     timeline, sets = timeline_of(spec.time, files, reading), None
     tables: dict[str, Any] = {"timeline": timeline}
     load, rows = load_of(files), [row for row in records["maintenance"] if not row.problems]

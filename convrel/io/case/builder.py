@@ -1,12 +1,12 @@
 """A System from two loose files, or from DataFrames and arrays."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
 from convrel.io.case.assemble import CaseSpec, assemble
-from convrel.io.case.settings import time_settings_of
+from convrel.io.case.settings import files_of, sources_of, time_settings_of
 from convrel.io.case.weather import curves_file
 from convrel.io.tabular.schema import TABLES
 from convrel.io.tabular.source import Reading, Source
@@ -14,16 +14,37 @@ from convrel.model.errors import InputError, nearest_name
 from convrel.model.system import System
 
 PathLike = str | os.PathLike[str]
+Files = PathLike | Sequence[PathLike]
 
 
-def read_files(*, units: PathLike, load: PathLike) -> System:
-    """Read a units file and a load file, each CSV, TSV or a workbook."""
-    return assemble(spec_of_files(units=units, load=load), Reading())
+def read_files(
+    *,
+    units: Files,
+    load: Files,
+    supply: Files | None = None,
+    storage: Files | None = None,
+    step_h: float | None = None,
+) -> System:
+    """Read a system from loose files, each CSV, TSV or a workbook.
+
+    Each table is a path, a pattern such as ``load/*.csv``, or a list of those. ``step_h`` is the
+    length of a row, where the load has no times.
+    """
+    files = {"units": units, "load": load, "supply": supply, "storage": storage}
+    return assemble(spec_of_files(files, step_h), Reading())
 
 
-def spec_of_files(*, units: PathLike, load: PathLike) -> CaseSpec:
-    """What to read for a case that is two loose files."""
-    return CaseSpec(name=Path(units).stem, sources=[_source("units", units), _source("load", load)])
+def spec_of_files(files: Mapping[str, Files | None], step_h: float | None = None) -> CaseSpec:
+    """What to read for a case that is loose files, by table."""
+    sources = []
+    for table, own in files.items():
+        names = [own] if isinstance(own, str | os.PathLike) else list(own or ())
+        paths = [Path(file) for file in files_of({"file": names}, Path())]
+        sources += sources_of(table, paths, {})
+    if not {"units", "load"} <= {source.table for source in sources}:
+        raise InputError("a system needs both units and load")
+    name = next(source.path.stem for source in sources if source.path)
+    return CaseSpec(name=name, sources=sources, time=time_settings_of({"step_h": step_h}))
 
 
 def build_system(
@@ -68,7 +89,7 @@ def build_system(
     given = {"units": units, "load": load, **tables}
     spec = CaseSpec(
         name=name,
-        sources=[_source(table, data) for table, data in given.items() if data is not None],
+        sources=[source_for(table, data) for table, data in given.items() if data is not None],
         time=time_settings_of(time | {"seasons": seasons}),
         system_settings={
             "load_uncertainty": load_uncertainty,
@@ -82,7 +103,8 @@ def build_system(
     return assemble(spec, Reading())
 
 
-def _source(table: str, data: object) -> Source:
+def source_for(table: str, data: object) -> Source:
+    """That of a table which is given as a path, or in memory."""
     if isinstance(data, str | os.PathLike):
         shipped = curves_file(os.fspath(data)) if table == "outage_curves" else None
         return Source(table=table, path=shipped or Path(data))

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,15 +15,16 @@ from convrel.io.case.settings import (
     read_settings,
     sections_of,
     source_of,
+    sources_of,
     time_settings_of,
     with_variant,
 )
 from convrel.io.case.weather import curves_file
-from convrel.io.tabular.headers import key_of
+from convrel.io.tabular.columns.headers import key_of
 from convrel.io.tabular.raw_table import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_bytes
 from convrel.io.tabular.schema import LENIENT_TABLES, TABLES
 from convrel.io.tabular.source import Reading, Source, listed
-from convrel.io.tabular.workbook import sheet_names
+from convrel.io.tabular.workbooks.cells import workbook_at
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.system import System
 
@@ -91,15 +93,16 @@ def matpower_case(path: Path) -> Case:
 
 def read_tables(case: Case, reading: Reading) -> System:
     """The system that the tables and settings of a folder or workbook describe."""
-    return assemble(spec_of(case), reading)
+    with closing(reading):
+        return assemble(spec_of(case, reading), reading)
 
 
-def spec_of(case: Case) -> CaseSpec:
+def spec_of(case: Case, reading: Reading | None = None) -> CaseSpec:
     """The sources and settings of a case, with its variant applied."""
     variant = case.variant if case.variant is not None else case.settings.get("default_variant")
     settings = with_variant(case.settings, variant)
     named = _named_files(case)
-    found = _contents(case.path)
+    found = _contents(case.path, reading or Reading())
     sources = [source for table in TABLES for source in _sources(case, settings, table, found)]
     warnings = []
     if not any(source.table == "outage_curves" for source in sources):
@@ -153,9 +156,9 @@ def _files_in(folder: Path) -> list[Path]:
         raise InputError(f"cannot read {folder}: {error.strerror}") from error
 
 
-def _contents(path: Path) -> list[_Candidate]:
+def _contents(path: Path, reading: Reading) -> list[_Candidate]:
     if not path.is_dir():
-        sheets = sheet_names(path, read_bytes(path))
+        sheets = workbook_at(path, read_bytes(path), reading).sheets
         return [_Candidate(sheet, f"{path.name}, sheet {sheet}", path, sheet) for sheet in sheets]
     return [
         _Candidate(file.name.partition(".")[0], file.name, file)
@@ -171,13 +174,17 @@ def _named_files(case: Case) -> set[Path]:
     sections = (
         section for scope in scopes for table in TABLES for section in sections_of(scope, table)
     )
-    return {(case.path / file).resolve() for section in sections for file in files_of(section)}
+    return {
+        (case.path / file).resolve()
+        for section in sections
+        for file in files_of(section, case.path)
+    }
 
 
 def _sources(case: Case, settings: Settings, table: str, found: list[_Candidate]) -> list[Source]:
     sections = sections_of(settings, table)
     others = (s for other in TABLES if other != table for s in sections_of(settings, other))
-    taken = {case.path / file for section in others for file in files_of(section)}
+    taken = {case.path / file for section in others for file in files_of(section, case.path)}
     own = [
         candidate
         for candidate in found
@@ -186,7 +193,8 @@ def _sources(case: Case, settings: Settings, table: str, found: list[_Candidate]
     sources = []
     for section in sections or [{}]:
         if "file" in section:
-            sources += [source_of(table, file_of(case, f), section) for f in files_of(section)]
+            paths = [file_of(case, file) for file in files_of(section, case.path)]
+            sources += sources_of(table, paths, section)
         elif len(own) > 1:
             labels = listed([candidate.label for candidate in own])
             raise InputError(f"{labels} could each be the {table} table; keep one")

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from convrel.io.case.outages import outage_fields
+from convrel.io.case.derated import derated_states
+from convrel.io.case.outages import no_outage_data, outage_fields, refuse_unread_outages
 from convrel.io.case.weather import follows_weather, outage_curves
 from convrel.io.tabular.records import Record, Records
-from convrel.io.tabular.schema import OUTAGE_COLUMNS, RECORD_TABLES
+from convrel.io.tabular.schema import DERATED_COLUMNS, OUTAGE_COLUMNS, RECORD_TABLES
 from convrel.io.tabular.source import Reading, listed
 from convrel.model.areas import Agreement, Interface, Tie
 from convrel.model.common_causes import CommonCause
@@ -66,11 +67,21 @@ def build_components(records: Records, reading: Reading) -> dict[str, list[Any]]
         )
     firm = [r for r in records["units"] if not _has_outages(r) and r.values["name"] not in states]
     if firm := [record for record in firm if not follows_weather(record, classes)]:
+        refuse_unread_outages(firm, reading)
         reading.warnings.append(
             f"{firm[0].table.label} has no column of outage data (for, or mttf_h and mttr_h), so "
             f"{len(firm)} row(s) of units never fail."
         )
     return tables
+
+
+def _energy_mwh(record: Record) -> float:
+    values = record.values
+    if "energy_mwh" in values:
+        return float(values["energy_mwh"])
+    if not values.get("duration_h", -1) >= 0:
+        raise record.error("a store needs its energy, or its hours at full power", "duration_h")
+    return float(values["power_mw"] * values["duration_h"])
 
 
 def _has_outages(record: Record) -> bool:
@@ -89,7 +100,7 @@ def _fields(
     fields = {
         column.field or column.name: values[column.name]
         for column in RECORD_TABLES[table]
-        if column.name in values and column.name not in OUTAGE_COLUMNS
+        if column.name in values and column.name not in OUTAGE_COLUMNS + DERATED_COLUMNS
     }
     if "overrides" in values:
         fields["overrides"] = values["overrides"]
@@ -98,12 +109,18 @@ def _fields(
     if _has_outages(record):
         outages = outage_fields(record, contradictions, follows_weather=follows)
         if not (outages or follows) and table == "units":
-            column = next(name for name in OUTAGE_COLUMNS if name in record.found)
-            raise record.error("no outage data; give for = 0 to a unit that never fails", column)
+            raise no_outage_data(record)
         fields |= outages
     elif table == "units" and classes and "class" in values and not follows:
         cause = f"the class {values['class']!r} has no outage curve, and the row no outage data. "
         raise record.error(cause + nearest_name(values["class"], sorted(classes)), "class")
+    if table == "units" and (derated := derated_states(record, fields)):
+        if follows:
+            raise record.error("a unit that follows the weather cannot be derated", "derated_for")
+        fields |= {"states": derated, "forced_outage_rate": 0.0, "mttr_h": None}
+    if table == "storage":
+        fields.pop("duration_h", None)
+        fields["energy_mwh"] = _energy_mwh(record)
     # As in MATPOWER's DC model, where a ratio of 0 marks a line.
     if ratio := fields.pop("tap_ratio", None):
         if ratio < 0:

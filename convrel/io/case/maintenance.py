@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from convrel.io.case.maintenance_dates import END_COLUMNS, dates_as_steps
-from convrel.io.tabular.headers import words_of
+from convrel.io.tabular.columns.headers import words_of
 from convrel.io.tabular.records import Record
 from convrel.io.tabular.source import Reading, listed
 from convrel.model.errors import InputError

@@ -1,88 +1,99 @@
 """A MATPOWER case file and its outages table, as the units, buses and branches tables."""
 
 import math
-import re
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from convrel.io.case.outages import outage_fields
-from convrel.io.tabular.raw_table import read_bytes
+from convrel.io.case.matpower_file import MatpowerFile, MatrixRow, read_matpower
+from convrel.io.case.outage_table import OutageTable
 from convrel.io.tabular.records import Record
-from convrel.io.tabular.source import Reading, Source
+from convrel.io.tabular.source import Reading, Source, listed
 from convrel.model.errors import InputError
-from convrel.model.limits import HOURS_PER_YEAR
+from convrel.model.series import Series
+from convrel.model.system import System
 
-# How many leading columns of each matrix are needed.
-_WIDTHS = {"bus": 7, "gen": 10, "branch": 11}
-_COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|%[^\n]*")
-_CODE = re.compile(r"(?m)mpc\.(bus|gen|branch)\s*(\(.*\)\s*=|=(?!\s*\[)).*|(^|;)[ \t]*mpc\s*=.*")
 _ISOLATED = 4
-MatrixRow = dict[str, float]
-Outages = dict[tuple[str, int], dict[str, Any]]
+# What stands in for a reactance of 0, as a share of the least other one.
+_NO_REACTANCE = 0.1
+Row = dict[str, Any]
 
 
-def matpower_sources(path: Path, outage_rows: list[Record], reading: Reading) -> list[Source]:
-    """The tables that a case file holds, with rows named ``gen 1`` and ``branch 1`` onwards."""
-    text = "\n".join(read_bytes(path).decode("utf-8", errors="replace").splitlines())
-    text = _COMMENT.sub("", text)
-    if statement := _CODE.search(text):
-        raise _code_error(path, statement[0])
-    if re.search(r"mpc\.dcline\s*=\s*\[\s*\d", text):
-        raise InputError(f"{path.name} has DC lines (mpc.dcline), which cannot be represented")
-    matrices = {name: _matrix(path, text, name) for name in _WIDTHS}
-    outages = _outages(outage_rows, matrices, reading)
-    isolated = {row["BUS_I"] for row in matrices["bus"] if row["BUS_TYPE"] == _ISOLATED}
-    if any(row["GS"] for row in matrices["bus"]):
-        reading.warnings.append(f"{path.name}: shunt conductances (GS) are not counted as load.")
+class Network(NamedTuple):
+    """The tables that a file holds, and the MW of each bus whose load is negative."""
+
+    sources: list[Source]
+    injections_mw: dict[str, float]
+
+
+def matpower_network(path: Path, outage_rows: list[Record], reading: Reading) -> Network:
+    """Rows are named ``gen 1``, ``branch 1`` and ``dcline 1`` onwards."""
+    file, outages = read_matpower(path), OutageTable(outage_rows, reading)
+    _check_rows(outages, file)
+    buses = [row for row in file.matrices["bus"] if row["BUS_TYPE"] != _ISOLATED]
+    if not buses:
+        raise InputError(f"{path.name}, mpc.bus: no bus is in service; all are of type 4, isolated")
+    isolated = {row["BUS_I"] for row in file.matrices["bus"] if row["BUS_TYPE"] == _ISOLATED}
+    gens, branches, dc_lines = (
+        _in_service(file.matrices[name], isolated) for name in ("gen", "branch", "dcline")
+    )
+    remarks = ["Shunt conductances (GS) are not counted as load"] * any(row["GS"] for row in buses)
+    loads_mw = _loads_mw(buses, gens, remarks)
     tables = {
         "buses": [
-            {"name": row["BUS_I"], "peak_load_mw": row["PD"], "area": row["BUS_AREA"]}
-            for row in matrices["bus"]
-            if row["BUS_I"] not in isolated
+            {"name": row["BUS_I"], "peak_load_mw": max(mw, 0), "area": row["BUS_AREA"]}
+            for row, mw in zip(buses, loads_mw, strict=True)
         ],
-        "units": _units(path, _in_service(matrices["gen"], isolated), outages),
-        "branches": _branches(path, _in_service(matrices["branch"], isolated), outages, reading),
+        "units": _units(path, gens, file, outages),
+        "branches": _branches(path, branches, file.base_mva, outages, remarks)
+        + _dc_lines(dc_lines, outages, remarks),
     }
+    outages.note_unused(reading)
+    links = [("branch", number) for number in branches] + [("dcline", n) for n in dc_lines]
+    if firm := sum(outages.find(*link) is None for link in links):
+        reading.warnings.append(f"{firm} branch(es) are not in the outages table and never fail.")
+    if remarks:
+        reading.warnings.append(f"{path.name}: {'. '.join(remarks)}.")
     reading.notes.append(f"{path.name}: rows out of service and isolated buses are left out.")
-    return [
+    sources = [
         Source(table=table, data=rows, label=f"{path.name}, {table} in service")
         for table, rows in tables.items()
-        if rows or table == "units"
+        if rows
     ]
+    negative = zip(buses, loads_mw, strict=True)
+    return Network(sources, {f"{row['BUS_I']:.15g}": -mw for row, mw in negative if mw < 0})
 
 
-def _code_error(path: Path, statement: str) -> InputError:
-    return InputError(
-        f"{path.name} changes its data with code ({statement.strip('; ')}), which is not run; "
-        "load it in MATPOWER and write it out with savecase"
-    )
+def with_injections(system: System, injections_mw: dict[str, float]) -> System:
+    """A load that buses share is net of the negative ones, which keep their proportion to it.
+
+    Where there is no such load, or it would not be positive, they are steady.
+    """
+    by_area, load, supply = defaultdict(list), list(system.load), list(system.supply)
+    for bus in (bus for bus in system.buses if bus.name in injections_mw):
+        by_area[bus.area].append(bus.name)
+    for area, names in by_area.items():
+        gross_mw = sum(bus.peak_load_mw for bus in system.buses if bus.area == area)
+        net_mw = gross_mw - sum(injections_mw[name] for name in names)
+        shared = [n for n, own in enumerate(load) if own.bus is None and own.area == area]
+        shape = system.total_mw(())[:1] + 1
+        if shared and net_mw > 0:
+            shape = sum((load[n].values for n in shared), 0 * shape) / net_mw
+            for n in shared:
+                load[n] = replace(load[n], values=load[n].values * gross_mw / net_mw)
+        supply += [
+            Series(name=f"{name}: negative load", values=shape * injections_mw[name], bus=name)
+            for name in names
+        ]
+    return replace(system, load=tuple(load), supply=tuple(supply)) if by_area else system
 
 
-def _matrix(path: Path, text: str, name: str) -> list[MatrixRow]:
-    from matpowercaseframes.constants import COLUMNS
-    from matpowercaseframes.reader import parse_file
-
-    cells = parse_file(name, _one_row_a_line(path, text, name))
-    for number, row in enumerate(cells, start=1):
-        place = f"{path.name}, mpc.{name}, row {number}"
-        if len(row) != (needed := max(len(cells[0]), _WIDTHS[name])):
-            raise InputError(f"{place}: {len(row)} values, not {needed}")
-        for column, value in zip(COLUMNS[name][: _WIDTHS[name]], row, strict=False):
-            if isinstance(value, str) or (math.isnan(value) and "STATUS" in column):
-                raise InputError(f"{place}, column {column}: {value!r} is not a number")
-    return [dict(zip(COLUMNS[name], row, strict=False)) for row in cells]
-
-
-def _one_row_a_line(path: Path, text: str, name: str) -> str:
-    """The statement that gives a matrix, in the only layout that the library reads right."""
-    found = re.findall(rf"mpc\.{name}\s*=\s*\[([^\]]*)\][ \t]*([^;\n]*)", text)
-    if not found:
-        raise InputError(f"{path.name} has no matrix mpc.{name}; version 2 of the format is needed")
-    (body, operation), *others = found
-    if operation or others:
-        raise _code_error(path, f"mpc.{name} = [...] {operation or 'a second time'}")
-    rows = re.sub(r"\.\.\..*\n", " ", body).replace(",", " ").replace(";", "\n")
-    return f"mpc.{name} = [\n{rows}\n];"
+def _check_rows(outages: OutageTable, file: MatpowerFile) -> None:
+    for element, row, record in outages.for_one():
+        count = len(file.matrices.get(element, ()))
+        if not (row.isdecimal() and 1 <= int(row) <= count):
+            raise record.error(f"mpc.{element} has rows 1 to {count}; or write all", "row")
 
 
 def _in_service(rows: list[MatrixRow], isolated: set[float]) -> dict[int, MatrixRow]:
@@ -94,74 +105,91 @@ def _in_service(rows: list[MatrixRow], isolated: set[float]) -> dict[int, Matrix
     }
 
 
-def _outages(
-    records: list[Record], matrices: dict[str, list[MatrixRow]], reading: Reading
-) -> Outages:
-    outages: Outages = {}
-    for record in records:
-        element, number = record.values["element"].casefold(), record.values["row"]
-        if element not in ("gen", "branch"):
-            raise record.error(f"element is {element!r}; it must be gen or branch", "element")
-        if number not in range(1, len(matrices[element]) + 1):
-            raise record.error(f"mpc.{element} has rows 1 to {len(matrices[element])}", "row")
-        if (element, number) in outages:
-            raise record.error(f"{element} {number} appears twice", "row")
-        fields = outages[element, number] = outage_fields(record, reading.warnings)
-        if not fields:
-            raise record.error("no outage data; give for = 0 to what never fails")
-        rate = fields["forced_outage_rate"]
-        if element == "branch" and rate and (rate == 1 or not fields["mttr_h"]):
-            raise record.error("a branch needs a repair time, and an outage rate below 1")
-    return outages
+def _loads_mw(
+    buses: list[MatrixRow], gens: dict[int, MatrixRow], remarks: list[str]
+) -> list[float]:
+    """A generator that can only draw power is a load."""
+    drawn_mw: dict[float, float] = defaultdict(float)
+    loads = [row for row in gens.values() if row["PMAX"] <= 0 and row["PMIN"] < 0]
+    for row in loads:
+        drawn_mw[row["GEN_BUS"]] -= row["PMIN"]
+    if loads:
+        remarks.append(f"{len(loads)} generator(s) only draw power, and count as loads of −PMIN")
+    if both := sum(row["PMIN"] < 0 < row["PMAX"] for row in gens.values()):
+        remarks.append(f"{both} generator(s) with PMIN below 0 are read as units, not as stores")
+    loads_mw = [row["PD"] + drawn_mw[row["BUS_I"]] for row in buses]
+    if negative := sum(mw < 0 for mw in loads_mw):
+        remarks.append(f"{negative} bus(es) with negative PD supply power; the load is net of that")
+    return loads_mw
 
 
-def _units(path: Path, rows: dict[int, MatrixRow], outages: Outages) -> list[dict[str, Any]]:
+def _units(
+    path: Path, rows: dict[int, MatrixRow], file: MatpowerFile, outages: OutageTable
+) -> list[Row]:
     units = []
     for number, row in rows.items():
-        if row["PMIN"] < 0:
-            raise InputError(
-                f"{path.name}, mpc.gen, row {number}: PMIN below 0 is a dispatchable load or a "
-                "store, which is not read from here; take it out, and use limited or storage"
-            )
-        if row["PMAX"] == 0:
+        fuels = file.fuels[number - 1]
+        if row["PMAX"] <= 0:
             continue
-        if ("gen", number) not in outages:
+        if (outage := outages.find("gen", number, fuels)) is None:
+            known = list(dict.fromkeys(own[0] for own in file.fuels if own and own[0]))
+            by_fuel = f", or a fuel column with {listed(known, 12)}" if known else ""
             raise InputError(
-                f"{path.name}, mpc.gen, row {number} has no row in the outages table "
-                "(columns element, row, for, mttr_h); give for = 0 to a unit that never fails"
+                f"{path.name}, mpc.gen, row {number} has no row in the outages table. Its columns "
+                f"are element, row, for and mttr_h; row may be all{by_fuel}"
             )
-        fields = outages["gen", number]
         unit = {"name": f"gen {number}", "capacity_mw": row["PMAX"], "bus": row["GEN_BUS"]}
-        units.append(unit | {"for": fields["forced_outage_rate"], "mttr_h": fields.get("mttr_h")})
+        unit |= {"for": outage.fields["forced_outage_rate"], "mttr_h": outage.fields.get("mttr_h")}
+        units.append(
+            unit | ({"class": fuels[0]} if "fuel" in outage.record.values and fuels else {})
+        )
+    if not units:
+        raise InputError(f"{path.name}, mpc.gen: no generator in service has a PMAX above 0")
     return units
 
 
 def _branches(
-    path: Path, rows: dict[int, MatrixRow], outages: Outages, reading: Reading
-) -> list[dict[str, Any]]:
-    branches = []
+    path: Path,
+    rows: dict[int, MatrixRow],
+    base_mva: float,
+    outages: OutageTable,
+    remarks: list[str],
+) -> list[Row]:
+    """Only a phase shift depends on the base of the reactances, which must then be 100 MVA."""
+    branches, to_base = [], 100 / base_mva if any(row["SHIFT"] for row in rows.values()) else 1
+    if math.isnan(to_base):
+        raise InputError(f"{path.name} has phase shifters, so it needs a number for mpc.baseMVA")
+    least_pu = min((abs(row["BR_X"]) for row in rows.values() if row["BR_X"]), default=1.0)
+    if bare := sum(not row["BR_X"] for row in rows.values()):
+        remarks.append(f"{bare} branch(es) have no reactance, and get a tenth of the least other")
     for number, row in rows.items():
-        if row["SHIFT"]:
-            raise InputError(
-                f"{path.name}, mpc.branch, row {number}: a phase shifter cannot be represented"
-            )
         # A rating of 0 is no limit, but files also leave the emergency ratings at 0 when unknown.
         unset = None if row["RATE_A"] else math.inf
         branch = {
             "name": f"branch {number}",
             "from": row["F_BUS"],
             "to": row["T_BUS"],
-            "x_pu": row["BR_X"],
+            "x_pu": (row["BR_X"] or _NO_REACTANCE * least_pu) * to_base,
             "tap_ratio": row["TAP"],
+            "shift_deg": row["SHIFT"],
             "rating_mw": row["RATE_A"] or math.inf,
             "long_rating_mw": row["RATE_B"] or unset,
             "short_rating_mw": row["RATE_C"] or unset,
         }
-        fields = outages.get(("branch", number), {})
-        if rate := fields.get("forced_outage_rate"):
-            branch["outage_rate_per_yr"] = HOURS_PER_YEAR * rate / (1 - rate) / fields["mttr_h"]
-            branch["outage_duration_h"] = fields["mttr_h"]
-        branches.append(branch)
-    if firm := sum(("branch", number) not in outages for number in rows):
-        reading.warnings.append(f"{firm} branch(es) are not in the outages table and never fail.")
+        outage = outages.find("branch", number)
+        branches.append(branch | (outage.of_branch() if outage else {}))
     return branches
+
+
+def _dc_lines(rows: dict[int, MatrixRow], outages: OutageTable, remarks: list[str]) -> list[Row]:
+    if any(row.get("LOSS0") or row.get("LOSS1") or row["PMIN"] > 0 for row in rows.values()):
+        remarks.append("DC lines have no losses and no least flow")
+    lines = []
+    for number, row in rows.items():
+        line = {"name": f"dcline {number}", "from": row["F_BUS"], "to": row["T_BUS"], "x_pu": 0}
+        ratings = ("rating_mw", "long_rating_mw", "short_rating_mw")
+        line |= dict.fromkeys(ratings, max(row["PMAX"], 0))
+        line |= {"reverse_rating_mw": max(-row["PMIN"], 0), "dc_line": True}
+        outage = outages.find("dcline", number)
+        lines.append(line | (outage.of_branch() if outage else {}))
+    return lines

@@ -1,14 +1,20 @@
 """The outage data of a row, in whichever form it is given, as a probability and a repair time."""
 
 import math
+import re
 from typing import Any
 
+from convrel.io.tabular.columns.unread import outage_advice, possible_outage_column
 from convrel.io.tabular.records import Record
 from convrel.io.tabular.schema import OUTAGE_COLUMNS
+from convrel.io.tabular.source import Reading, quoted
+from convrel.model.errors import InputError
 
 # Published rates are rounded, so a forced outage rate this close to the times agrees with them.
 _AGREEMENT = 0.02
 _RATES = {"mttf_h": "failure_rate_per_yr", "mttr_h": "repair_rate_per_yr"}
+_NOT_FIRM = re.compile(r"(?i)wind|solar|\b(pv|wton|wtof|phot|ror)\b|batter|storage|run.of.river")
+_MOST_KINDS = 20
 
 
 def outage_fields(
@@ -65,6 +71,41 @@ def outage_fields(
                 f"{other:.6g}; {rate:.6g} is used."
             )
     return {"forced_outage_rate": rate, "mttr_h": mttr_h}
+
+
+def refuse_unread_outages(firm: list[Record], reading: Reading) -> None:
+    """Units that never fail are far less likely than a header that was not understood."""
+    for record in {id(record.table): record for record in firm}.values():
+        table = record.table
+        if (column := possible_outage_column(table, set(record.found.values()))) is not None:
+            cause = "no outage data was recognised, but this column could be it. "
+            reading.problems.append(
+                str(table.error(cause + outage_advice(table, column), None, column))
+            )
+
+
+def no_outage_data(record: Record) -> InputError:
+    """A rate of 0 would make a wind farm or a battery firm, so it is not offered for those."""
+    table, cause = record.table, "no outage data; give for = 0 only to a unit that can give all"
+    cause += " of its capacity at every step"
+    outages = [table.columns[record.found[name]] for name in OUTAGE_COLUMNS if name in record.found]
+    has_data = [any(cells[row] for cells in outages) for row in range(len(table.rows))]
+    for position, cells in enumerate(table.columns):
+        if not _NOT_FIRM.search(cells[record.row]):
+            continue
+        cause = f"no outage data, and {cells[record.row]!r} is not firm: it belongs in the supply"
+        cause += " or the storage table"
+        kept = list(dict.fromkeys(cell for cell, own in zip(cells, has_data, strict=True) if own))
+        others = {cell for cell, own in zip(cells, has_data, strict=True) if not own}
+        if (
+            0 < len(kept) <= _MOST_KINDS
+            and all(map(_NOT_FIRM.search, others))
+            and others.isdisjoint(kept)
+        ):
+            setting = f"where.{quoted(table.name_of(position))} = {quoted(kept)}"
+            cause += f". To leave such rows out here, {table.source.advice(setting)}"
+            break
+    return record.error(cause, next(name for name in OUTAGE_COLUMNS if name in record.found))
 
 
 def _subject(record: Record) -> str:

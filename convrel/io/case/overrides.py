@@ -6,8 +6,8 @@ from convrel.io.case.names import folded
 from convrel.io.case.places import SeriesWithFiles
 from convrel.io.tabular.records import Records
 from convrel.io.tabular.schema import RECORD_TABLES
-from convrel.io.tabular.series import overridden_column
 from convrel.io.tabular.source import Reading
+from convrel.io.tabular.values import overridden_column
 from convrel.model.consistency import OVERRIDDEN_TABLES
 from convrel.model.errors import nearest_name
 from convrel.model.series import Series

@@ -4,11 +4,15 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from convrel.io.case.names import CAPACITY_TABLES, folded, values_of
-from convrel.io.tabular.headers import key_of
+from convrel.io.tabular.columns.headers import is_load_header, key_of
+from convrel.io.tabular.columns.sums import LIKE_AN_AREA
+from convrel.io.tabular.columns.years import misfit
 from convrel.io.tabular.records import Record, Records
-from convrel.io.tabular.series import SeriesTable, is_load_header
-from convrel.io.tabular.source import Reading, listed
+from convrel.io.tabular.series import SeriesTable
+from convrel.io.tabular.source import Reading, Source, listed, quoted
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.series import Series
 
@@ -16,7 +20,6 @@ SeriesWithFiles = list[tuple[SeriesTable, Series]]
 _LOCATED = (*CAPACITY_TABLES, "buses")
 _UNIT_SUFFIX = re.compile(r"(?i)[\s_]+[kmg]wh?$")
 _TEMPERATURE_WORD = re.compile(r"(?i)(?<![a-z])temp(erature)?(?![a-z])")
-_LIKE_AN_AREA = re.compile(r"\d{1,2}|[a-z]|.*(area|zone|region|north|south|east|west|central).*")
 
 
 class _PlaceNames:
@@ -207,21 +210,37 @@ def _one_node_load(
     whole = [entry for entry in load if is_load_header(entry[1].name)]
     if len(whole) == 1:
         others = [name for name in names if name != whole[0][1].name]
-        reading.warnings.append(
-            f"{table.label}: {whole[0][1].name!r} is the load; {listed(others)} not read."
-        )
+        table.doubt(f"{whole[0][1].name!r} is the load; {listed(others)} not read", reading)
         return whole
     is_daily = (load[0][0].axis.step_h or 0) >= 24
-    if not whole and not is_daily and all(_LIKE_AN_AREA.fullmatch(key_of(name)) for name in names):
-        reading.warnings.append(
-            f"{table.label}: the units name no areas, so {listed(names)} are added up as one node."
+    are_areas = all(LIKE_AN_AREA.fullmatch(key_of(name)) for name in names) and not is_daily
+    peaks_mw = {series.name: float(series.values.max()) for _, series in load}
+    summed_mw = float(np.max(sum(series.values for _, series in load)))
+    is_too_much = misfit(summed_mw, source) > min(misfit(mw, source) for mw in peaks_mw.values())
+    if not whole and (are_areas or (table.rows_by_column and not is_too_much)):
+        table.doubt(
+            f"The units name no areas, so {listed(names)} are added up as one node", reading
         )
         return load
-    advice = source.advice('sum = "load" to add them, or columns.load = "its header" to pick one,')
     raise InputError(
         f"{table.label}: the load has the columns {listed(names)}, but the units name no such "
-        f"areas. Give the units an area column, or {advice}"
+        f"areas. {_load_advice(source, peaks_mw, summed_mw)}"
     )
+
+
+def _load_advice(source: Source, peaks_mw: dict[str, float], summed_mw: float) -> str:
+    """Adding is offered only where the sum suits the capacity better than any one column does."""
+    fits = {name: misfit(mw, source) for name, mw in peaks_mw.items()}
+    add = "If they are parts of one load, " + source.advice('sum = "load"')
+    if misfit(summed_mw, source) < min(fits.values()):
+        return add
+    likely = [name for name, own in fits.items() if own < min(fits.values()) + 0.3]
+    if len(likely) == 1:
+        return (
+            f"If {likely[0]!r} is the load, {source.advice(f'columns.load = {quoted(likely[0])}')}"
+        )
+    pick = "To take the one that is the load, " + source.advice('columns.load = "its header"')
+    return pick if likely else f"{pick}. {add}"
 
 
 def _placed(file: SeriesTable, series: Series, places: _Places, reading: Reading) -> Series:

@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-
-from convrel.io.tabular.headers import key_of, words_of
+from convrel.io.tabular.columns.headers import key_of, words_of
 from convrel.io.tabular.records import Record, Records
-from convrel.io.tabular.source import listed
+from convrel.io.tabular.source import Reading, listed
 from convrel.model.series import Series
 from convrel.model.system import System
 
@@ -15,7 +13,6 @@ _ODD_RATIO = 200
 # Against a fleet of this size, a series that stays within 1 is more likely per unit than MW.
 _LARGE_FLEET_MW = 100
 _MISSING_VALUE_CODES = (-999, -9999, -99999)
-_DAY_STEPS = 24
 
 
 def plausibility_warnings(system: System, records: Records) -> list[str]:
@@ -63,14 +60,20 @@ def _series(table: str, all_series: tuple[Series, ...], system: System) -> Itera
     )
     if is_small and system.installed_mw >= _LARGE_FLEET_MW:
         yield f"No {table} is above 1 MW. If it is per unit, set scale under [tables.{table}]."
-    if len(all_series) > 2 and system.timeline.steps >= _DAY_STEPS:
-        total = system.total_mw(all_series)
-        for series in (all_series[0], all_series[-1]):
-            if np.ptp(series.values) and np.allclose(2 * series.values, total, rtol=1e-3, atol=0):
-                yield (
-                    f"The {table} {series.name!r} equals the sum of the other columns, and is "
-                    "added to them. If it is their total, head it Total."
-                )
+
+
+def note_twins(system: System, records: Records, reading: Reading) -> None:
+    """A wind farm is often both a row of the units and a column of the supply."""
+    supplies = {
+        key_of(name)
+        for series in system.supply
+        for name in (series.name, *series.name.split(":")[1:])
+    }
+    for _, rows in groupby(records["units"] if supplies else (), lambda record: id(record.table)):
+        twins = [row for row in rows if key_of(row.values["name"].partition(" #")[0]) in supplies]
+        if twins := [row for row in twins if row.values["name"] not in system.areas]:
+            names = listed([row.values["name"] for row in twins])
+            twins[0].table.doubt(f"{names} is both a unit and a supply, and counts twice", reading)
 
 
 def _fleet(rows: list[Record]) -> Iterator[str]:

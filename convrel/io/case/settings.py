@@ -1,13 +1,17 @@
 """case.toml: its keys, their types, and variants."""
 
+import glob
+import os
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from convrel.io.case.timing import TimeSettings
+from convrel.io.tabular.columns.roles import ROLE_NAMES
 from convrel.io.tabular.dates import month_number
 from convrel.io.tabular.raw_table import read_bytes
 from convrel.io.tabular.schema import SERIES_TABLES, TABLES
@@ -65,13 +69,25 @@ _TABLE_KEYS: _Types = {
     "columns": (dict,),
     "where": (dict,),
     "ignore": (list,),
+    "units": (dict,),
 }
-_SERIES_KEYS: _Types = {**_TABLE_KEYS, "stamps": (str,), "sum": (str,), "scale": _NUMBER}
+_SERIES_KEYS: _Types = {
+    **_TABLE_KEYS,
+    "stamps": (str,),
+    "sum": (str,),
+    "scale": _NUMBER,
+    "scenarios": (str,),
+    "series_by": (str, list),
+    "step_h": _NUMBER,
+    "fill_gaps_h": _NUMBER,
+}
+_LONGEST_GAP_H = 12
 _CHOICES = {
     "decimal": (".", ","),
     "delimiter": (",", ";", "\t", "|", " "),
     "date_order": ("dmy", "mdy"),
     "stamps": ("beginning", "ending"),
+    "scenarios": ("columns",),
     "storage_rule": STORAGE_RULES,
     "storage_start": STORAGE_STARTS,
     "sharing": SHARING_RULES,
@@ -127,9 +143,31 @@ def sections_of(settings: Settings, table: str) -> list[Settings]:
     return list(section) if isinstance(section, list) else [section]
 
 
-def files_of(section: Settings) -> list[str]:
-    """The files that a section names."""
-    return _texts(section.get("file", []))
+def files_of(section: Settings, folder: Path) -> list[str]:
+    """The files that a section names, from the folder of the case."""
+    return [file for name in _texts(section.get("file", [])) for file in _matches(name, folder)]
+
+
+def _matches(name: str, folder: Path) -> list[str]:
+    """Those that a name with ``*`` or ``?`` stands for, in order, with 9 before 10."""
+    if not {"*", "?"} & set(name) or os.path.exists(folder / name):  # noqa: PTH110
+        return [name]
+    found = glob.glob(name.replace("[", "[[]"), root_dir=folder, recursive=True)  # noqa: PTH207
+    files = [own for own in found if (folder / own).is_file() and Path(own).name[0] != "~"]
+    if not files:
+        raise InputError(f"no file matches {name!r} in {folder}")
+    return sorted(files, key=lambda own: re.sub(r"\d+", lambda run: run[0].zfill(12), own))
+
+
+def sources_of(table: str, paths: list[Path], section: Settings) -> list[Source]:
+    """A source for each file of a section. Files of one name are told apart by their folders."""
+    sources = [source_of(table, path, section) for path in paths]
+    if len({path.name for path in paths}) == len(paths):
+        return sources
+    return [
+        replace(source, label=f"{path.parent.name}/{path.name}")
+        for source, path in zip(sources, paths, strict=True)
+    ]
 
 
 def source_of(table: str, path: Path, section: Settings) -> Source:
@@ -137,6 +175,8 @@ def source_of(table: str, path: Path, section: Settings) -> Source:
     keys = {key: value for key, value in section.items() if key != "file"}
     keys["where"] = {header: _texts(wanted) for header, wanted in keys.get("where", {}).items()}
     keys["ignore"] = tuple(_texts(keys.get("ignore", [])))
+    keys["series_by"] = tuple(_texts(keys.get("series_by", [])))
+    keys["units"] = {name: str(unit) for name, unit in keys.get("units", {}).items()}
     keys["columns"] = {
         name: _texts(headers) if isinstance(headers, list) else str(headers)
         for name, headers in keys.get("columns", {}).items()
@@ -197,7 +237,11 @@ def _check_scope(settings: object, types: _Types, section: str) -> None:
             raise InputError(f"case.toml, [{name}]: unknown table. {nearest_name(table, TABLES)}")
         for keys in sections_of(scope, table):
             _check_keys(keys, _SERIES_KEYS if table in SERIES_TABLES else _TABLE_KEYS, name)
-            if "sum" in keys and keys.get("columns", {}).keys() - {"time", "date", "scenario"}:
+            check_range("step_h", keys.get("step_h", 1), above_low=True, owner=_place(name))
+            check_range(
+                "fill_gaps_h", keys.get("fill_gaps_h", 0), 0, _LONGEST_GAP_H, owner=_place(name)
+            )
+            if "sum" in keys and keys.get("columns", {}).keys() - ROLE_NAMES:
                 raise InputError(f"case.toml, [{name}]: give sum or columns, not both")
 
 

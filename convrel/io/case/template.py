@@ -12,7 +12,7 @@ import tomli_w
 from convrel.io.case.catalogue import Case, file_of, spec_of
 from convrel.io.case.settings import CASE_FORMAT, Settings, files_of, sections_of
 from convrel.io.case.weather import SHIPPED_CURVES, curves_file
-from convrel.io.tabular.headers import key_of
+from convrel.io.tabular.columns.headers import key_of
 from convrel.io.tabular.schema import RECORD_TABLES, TABLES
 from convrel.model.errors import InputError
 
@@ -21,7 +21,7 @@ _INTRODUCTION = """\
 # After editing, `convrel check FOLDER` shows what was understood.
 
 """
-_GUIDE = """
+GUIDE = """
 # Settings, which go above the first [section]:
 #   step_h = 0.5              the length of a row, where the load has no time column
 #   start = 2030-01-01        the first step, where the load has no time column
@@ -40,12 +40,16 @@ _GUIDE = """
 #   file = "fleet.csv"
 #   columns = { name = "Plant", capacity_mw = "Summer MW" }
 #   where = { Status = "Operating" }
+#   units = { for = "%" }
 #
 # Series tables have an optional time column and then a column per series:
 #   load, supply, demand and inflows in MW; profiles and outage_rates per unit; temperature in °C;
 #   overrides, with headers such as "battery: power_mw", in the unit of that column.
 # The other tables, with ? for an optional column:
-"""
+""" + "".join(
+    f"#   {table}: " + ", ".join(c.name if c.required else f"{c.name}?" for c in columns) + "\n"
+    for table, columns in RECORD_TABLES.items()
+)
 
 
 def copy_case(case: Case, folder: Path) -> list[str]:
@@ -97,7 +101,9 @@ def _gather_files(case: Case, settings: Settings) -> dict[Path, str]:
     for scope in (settings, *settings.get("variants", {}).values()):
         for table in list(scope.get("tables", {})):
             for section in sections_of(scope, table):
-                paths_named = [file_of(case, file).resolve() for file in files_of(section)]
+                paths_named = [
+                    file_of(case, file).resolve() for file in files_of(section, case.path)
+                ]
                 if set(paths_named) & set(map(curves_file, SHIPPED_CURVES)):
                     paths_named = []  # the name stays, and with it the credit
                 for path in paths_named:
@@ -119,9 +125,5 @@ def _free_name(path: Path, taken: set[str], table: str | None) -> str:
 
 def write_settings(settings: Settings, folder: Path) -> None:
     """Write case.toml, with a guide to the format in comments."""
-    tables = [
-        f"#   {table}: " + ", ".join(c.name if c.required else f"{c.name}?" for c in columns) + "\n"
-        for table, columns in RECORD_TABLES.items()
-    ]
-    text = _INTRODUCTION + tomli_w.dumps(settings) + _GUIDE + "".join(tables)
+    text = _INTRODUCTION + tomli_w.dumps(settings) + GUIDE
     (folder / "case.toml").write_text(text, encoding="utf-8")

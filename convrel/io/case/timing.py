@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 
 from convrel.io.tabular.axis import TimeAxis
+from convrel.io.tabular.layouts.steps import at_step
 from convrel.io.tabular.series import SeriesTable
-from convrel.io.tabular.source import Reading
+from convrel.io.tabular.source import Reading, quoted
 from convrel.model.arrays import Floats, Ints
 from convrel.model.clock import anniversary, apart_in_the_year, on_clock, seconds_of, zone_of
 from convrel.model.errors import InputError
 from convrel.model.seasons import DEFAULT_SEASONS
 from convrel.model.timeline import Timeline, stretches_of
 from convrel.model.years import SEASON_DRIFT, SHORTEST_YEAR_H
+
+_USUAL_STEPS_H = (0.25, 0.5, 1, 3, 24)
+_HOURS_OF_A_YEAR = frozenset({8736, 8760, 8784})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +31,23 @@ class TimeSettings:
     time_zone: str | None = None
     years: float | None = None
     seasons: Any = DEFAULT_SEASONS
+
+
+def at_one_step(
+    settings: TimeSettings, files: list[SeriesTable], reading: Reading
+) -> list[SeriesTable]:
+    """The files at the step of the load. A step that nothing gives is assumed, which is said."""
+    load = load_of(files)
+    step_h = settings.step_h or load.axis.step_h or 1.0
+    files = [file if file is load else at_step(file, step_h, load, reading) for file in files]
+    is_known = settings.step_h or any(file.axis.step_h for file in files)
+    is_evident = load.roles.keys() & {"hour", "day", "week", "month"} or (
+        load.table.source.path is None or set(load.lengths) <= _HOURS_OF_A_YEAR
+    )
+    if not (is_known or is_evident):
+        text = "There are no times, so each row is taken as one hour; if it is not, give step_h"
+        load.table.doubt(text, reading)
+    return files
 
 
 def timeline_of(settings: TimeSettings, files: list[SeriesTable], reading: Reading) -> Timeline:
@@ -152,7 +173,10 @@ def _check_step(file: SeriesTable, load: SeriesTable, step_h: float, *, is_set: 
     own_h = file.axis.step_h
     if own_h is not None and not math.isclose(own_h, step_h, rel_tol=1e-6):
         other = "step_h" if is_set else f"the step of {load.table.label}"
-        raise file.table.error(f"its step is {own_h:g} h, but {other} is {step_h:g} h")
+        cause = f"its step is {own_h:g} h, but {other} is {step_h:g} h"
+        if file is not load:
+            cause += "; one must be a multiple of the other, and the two span the same time"
+        raise file.table.error(cause)
 
 
 def _check_length(
@@ -169,11 +193,13 @@ def _check_length(
                     f"{of_load[name]}; all series need the same length"
                 )
     elif not own & wanted:
-        raise file.table.error(
-            f"series {file.series[0].name!r} ends after {max(own)} steps, but {label} has "
-            f"{timeline.steps}; all series need the same length",
-            len(file.table.rows) - 1,
-        )
+        cause = f"series {file.series[0].name!r} ends after {max(own)} steps, but {label} has "
+        cause += f"{timeline.steps}; all series need the same length"
+        own_h = timeline.hours / max(own)
+        if file.axis.step_h is None and any(math.isclose(own_h, h) for h in _USUAL_STEPS_H):
+            advice = file.table.source.advice(f"step_h = {own_h:g}")
+            cause += f". If it spans the same time in steps of {own_h:g} h, {advice}"
+        raise file.table.error(cause, len(file.table.rows) - 1)
     elif len(own | wanted) > 1:
         effects = []
         if min(own) < max(wanted):
@@ -199,13 +225,10 @@ def _check_dates(
     own = _on_axis(timeline, axis)
     assert own.start is not None
     any_year |= bool(file.scenarios) or not axis.has_year
-    advice = "To pair the rows by position, " + file.table.source.advice(
-        'ignore = ["its time column"]'
-    )
     if own.start.timetuple()[any_year:6] != start.timetuple()[any_year:6]:
         raise file.table.error(
             f"it starts at {own.start:%Y-%m-%d %H:%M}, but the case starts at "
-            f"{start:%Y-%m-%d %H:%M}. {advice}",
+            f"{start:%Y-%m-%d %H:%M}. {_start_advice(file, own.start, start)}",
             0,
         )
     for step in sorted({step for step, _ in (*own.resumes, *timeline.resumes)}):
@@ -214,8 +237,23 @@ def _check_dates(
         if not is_near and not (any_year and apart_in_the_year(ours, theirs) <= SEASON_DRIFT):
             raise file.table.error(
                 f"its step {step + 1} is at {ours:%Y-%m-%d %H:%M}, but that of the case is at "
-                f"{theirs:%Y-%m-%d %H:%M}; all series need the same gaps. {advice}"
+                f"{theirs:%Y-%m-%d %H:%M}; all series need the same gaps"
             )
+
+
+def _start_advice(file: SeriesTable, own: datetime, start: datetime) -> str:
+    """Rows may be paired by position only where that shifts them by whole years."""
+    source = file.table.source
+    if own.timetuple()[1:6] == start.timetuple()[1:6]:
+        times = [file.table.name_of(c) for role, c in file.roles.items() if role != "scenario"]
+        setting = f"ignore = {quoted(times)} and step_h = {file.axis.step_h or 1:g}"
+        return f"To use another year's series row by row, {source.advice(setting)}"
+    if abs(own - start) <= timedelta(hours=14):
+        return (
+            "If the clocks differ, give each file's offset, as in the header 'time (UTC+1)', and "
+            "cut them to the same span; if one's times end their steps, set its stamps"
+        )
+    return "Cut the files to the same span"
 
 
 def _moment_at(timeline: Timeline, step: int) -> datetime:

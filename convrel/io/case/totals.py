@@ -3,11 +3,10 @@
 import math
 import re
 
-from convrel.io.tabular.headers import words_of
+from convrel.io.tabular.columns.headers import TOTAL, words_of
 from convrel.io.tabular.records import Record
 from convrel.io.tabular.schema import OUTAGE_COLUMNS
 from convrel.io.tabular.source import Reading
-from convrel.io.tabular.table import TOTAL
 
 _AVERAGE = re.compile(r"(?i)(weighted )?(average|avg|mean)\W*")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from convrel.io.case.bundled import bundled_folder
-from convrel.io.tabular.headers import key_of
+from convrel.io.tabular.columns.headers import key_of
 from convrel.io.tabular.records import Record, Records
 from convrel.io.tabular.source import Reading, listed
 from convrel.model.system import System

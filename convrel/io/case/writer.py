@@ -61,13 +61,25 @@ def write_case(system: System, folder: str | os.PathLike[str]) -> None:
                 _write_series(draft / f"{table}.csv", series, system, is_load=table == "load")
         if overrides := overrides_table(system):
             _write_series(draft / "overrides.csv", overrides, system, is_load=False)
-        try:
-            read_back = read_tables(folder_case(draft), Reading())
-            difference = next(_differences(system, read_back, "system"), None)
-        except InputError as error:
-            difference = str(error)
+        if difference := _misread(system, draft):
+            # A series may look like a total or a weather year, unless it is named.
+            settings = _settings(system)
+            for table in (table for table in SERIES_TABLES if getattr(system, table)):
+                section = settings.setdefault("tables", {}).setdefault(table, {})
+                section["columns"] = {own.name: own.name for own in getattr(system, table)}
+            write_settings(settings, draft)
+            difference = _misread(system, draft) and difference
         if difference:
             raise InputError(f"the case format cannot hold {system.name!r} as it is: {difference}")
+
+
+def _misread(system: System, folder: Path) -> str | None:
+    try:
+        return next(
+            _differences(system, read_tables(folder_case(folder), Reading()), "system"), None
+        )
+    except InputError as error:
+        return str(error)
 
 
 def _has_default(record: object, field: dataclasses.Field[Any]) -> bool:

@@ -62,7 +62,7 @@ def _as_text(cell: Any) -> Any:
 def _workbook(result: Result) -> bytes:
     import pandas as pd
 
-    about = [(key, getattr(result, key)) for key in ("case", "method", "exact", "version")]
+    about = [(key, getattr(result, key)) for key in ("case", "read", "method", "exact", "version")]
     about += _flattened("", dict(result.details))
     about += [("note", note) for note in result.notes]
     about += [("warning", warning) for warning in result.warnings]

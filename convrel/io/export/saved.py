@@ -55,6 +55,7 @@ def _restored(content: dict[str, Any]) -> Result:
 
     values = {key: content[key] for key in ("case", "method", "exact", "version")}
     values |= {key: tuple(content[key]) for key in ("shown", "notes", "warnings")}
+    values["read"] = content.get("read", "")
     for scope in ("areas", "buses"):
         values[scope] = {name: estimates(own) for name, own in content.get(scope, {}).items()}
     known = {"format", "kind", *(field.name for field in fields(Result))}

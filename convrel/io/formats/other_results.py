@@ -9,9 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from convrel.io.tabular.numbers import looks_numeric, parse_numbers
+from convrel.io.tabular.reader import read_table
 from convrel.io.tabular.schema import Column
 from convrel.io.tabular.source import Reading, Source
-from convrel.io.tabular.table import Table, read_table
+from convrel.io.tabular.table import Table
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError
 from convrel.studies.crosscheck.other_results import holds_figures

@@ -10,7 +10,7 @@ from convrel.model.system import System
 
 
 def read_case(case: str | os.PathLike[str]) -> System:
-    """Read a bundled case, a folder, a workbook, a MATPOWER file or a .pras file.
+    """Read a bundled case, a folder, a workbook, or a MATPOWER, PRAS or PyPSA file.
 
     ``CASE:NAME`` selects a variant.
     """

@@ -8,6 +8,7 @@ from convrel.io.case.catalogue import Case, folder_case, matpower_case, read_tab
 from convrel.io.case.fields import CASE_FIELDS, TABLE_FIELDS
 from convrel.io.formats import rts_gmlc
 from convrel.io.formats.pras import reader as pras
+from convrel.io.formats.pypsa import reader as pypsa
 from convrel.io.tabular.raw_table import WORKBOOK_SUFFIXES
 from convrel.io.tabular.source import Reading
 from convrel.model.errors import InputError
@@ -19,8 +20,8 @@ class FileFormat:
     """One format of case. ``paths`` says in words what ``recognises`` accepts.
 
     ``case_at`` finds the settings that go with a path. ``variants`` are the names that may follow
-    a colon, or None for those in case.toml. ``holds`` names the fields of a System that the format
-    can set. ``is_own`` marks convrel's own formats, which ``convrel init`` can copy.
+    a colon, or None for those that its reader checks. ``holds`` names the fields of a System that
+    the format can set. ``is_own`` marks convrel's own formats, which ``convrel init`` can copy.
     """
 
     name: str
@@ -42,8 +43,14 @@ def _is_rts_gmlc(path: Path) -> bool:
     return rts_gmlc.is_source_data(path) and not folder_case(path).settings
 
 
+def _is_pypsa(path: Path) -> bool:
+    return _is_file(path, ".nc") or (pypsa.is_csv_folder(path) and not folder_case(path).settings)
+
+
 def _is_case_folder(path: Path) -> bool:
-    return _is_file(path, ".toml") or (path.is_dir() and not _is_rts_gmlc(path))
+    return _is_file(path, ".toml") or (
+        path.is_dir() and not (_is_rts_gmlc(path) or _is_pypsa(path))
+    )
 
 
 def _without_settings(path: Path) -> Case:
@@ -80,6 +87,15 @@ FORMATS = (
         read=read_tables,
         variants=None,
         holds=CASE_FIELDS,
+    ),
+    FileFormat(
+        name="PyPSA",
+        paths="a .nc file, or a folder with network.csv, buses.csv and loads.csv, and no case.toml",
+        recognises=_is_pypsa,
+        case_at=_without_settings,
+        read=pypsa.read_pypsa_case,
+        variants=None,
+        holds=pypsa.FIELDS,
     ),
     FileFormat(
         name="PRAS",

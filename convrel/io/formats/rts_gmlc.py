@@ -7,10 +7,10 @@ from typing import TypeVar
 from convrel.io.case.assemble import CaseSpec, assemble
 from convrel.io.case.components import build_components
 from convrel.io.case.names import resolve_names
+from convrel.io.tabular.reader import read_table
 from convrel.io.tabular.records import read_records
 from convrel.io.tabular.schema import RECORD_TABLES
 from convrel.io.tabular.source import Reading, Source
-from convrel.io.tabular.table import read_table
 from convrel.model.areas import Tie
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.network import Branch
@@ -33,6 +33,13 @@ _SUPPLY = (
     "RTPV/DAY_AHEAD_rtpv.csv",
     "Hydro/DAY_AHEAD_hydro.csv",
 )
+_UNIT_COLUMNS = {
+    "name": "GEN UID",
+    "capacity_mw": "PMax MW",
+    "for": "FOR",
+    "mttf_h": "MTTF Hr",
+    "mttr_h": "MTTR Hr",
+}
 _BRANCH_COLUMNS = {"outage_rate_per_yr": "Perm OutRate", "outage_duration_h": "Duration"}
 _LEFT_OUT = (
     "RTS-GMLC is read as its thermal units against day-ahead load less wind, solar and hydro. "
@@ -53,7 +60,8 @@ def read_rts_gmlc(folder: Path, variant: str | None, reading: Reading) -> System
         table="units",
         path=folder / "gen.csv",
         where={"Unit Type": _THERMAL},
-        ignore=("Scheduled Maint Weeks", "Bus ID"),
+        columns=_UNIT_COLUMNS,
+        ignore=("*",),
     )
     sources = [
         fleet,
@@ -68,12 +76,17 @@ def read_rts_gmlc(folder: Path, variant: str | None, reading: Reading) -> System
 
 def _located(system: System, folder: Path, variant: str, reading: Reading) -> System:
     sources = [
-        Source(table="buses", path=folder / "bus.csv", columns={"area": "Area"}),
+        Source(
+            table="buses",
+            path=folder / "bus.csv",
+            columns={"name": "Bus ID", "peak_load_mw": "MW Load", "area": "Area"},
+            ignore=("*",),
+        ),
         Source(
             table="branches",
             path=folder / "branch.csv",
             columns=_BRANCH_COLUMNS,
-            ignore=("Tran OutRate",),
+            ignore=("Tran OutRate", "R", "B", "Length"),
         ),
     ]
     records = {source.table: read_records(source, reading) for source in sources}

@@ -6,29 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convrel.io.tabular.continuity import find_breaks
+from convrel.io.tabular.columns.headers import UNITS, key_of, words_of
+from convrel.io.tabular.columns.roles import Roles
+from convrel.io.tabular.continuity import find_breaks, missing_steps
 from convrel.io.tabular.dates import (
     clock_of,
     day_number,
     has_offset,
-    is_date,
+    is_clock,
     month_number,
     read_stamps,
 )
-from convrel.io.tabular.headers import UNITS, key_of, match, words_of
 from convrel.io.tabular.numbers import read_numbers
-from convrel.io.tabular.schema import AXIS_COLUMNS
+from convrel.io.tabular.schema import STEPS_PER_DAY
 from convrel.io.tabular.source import Reading
 from convrel.io.tabular.table import Table
 from convrel.model.arrays import Ints
 from convrel.model.clock import DAY_S, HOUR_S, moment_of
 
-STEPS_PER_DAY = (24, 48, 96, 288)
 _USUAL_CYCLES = (24, 168, 8736, 8760, 8784)
 _UTC_HEADER = re.compile(
     r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*([-+−])\s*(1[0-4]|0?\d):?([0-5]\d)?)?"
 )
-Roles = dict[str, int]
 
 
 class TimeAxis(NamedTuple):
@@ -36,6 +35,7 @@ class TimeAxis(NamedTuple):
 
     ``resumes`` are those of a ``Timeline``. Moments have an offset from UTC if the table gives one.
     Unless it ``has_year``, the table gives only months and days, and their year is made up.
+    ``missing`` are the steps that have no row, and are to be filled.
     """
 
     start: datetime | None = None
@@ -43,61 +43,41 @@ class TimeAxis(NamedTuple):
     resumes: tuple[tuple[int, datetime], ...] = ()
     changes_clock: bool = False
     has_year: bool = True
+    missing: tuple[int, ...] = ()
 
 
-def find_roles(table: Table, reading: Reading) -> Roles:
-    """Which columns say when a row is, by the names of ``AXIS_COLUMNS``."""
-    mapping = table.source.columns
-    roles = {
-        c.name: table.find_one(str(mapping[c.name])) for c in AXIS_COLUMNS if c.name in mapping
-    }
-    named = {
-        column
-        for headers in mapping.values()
-        for header in ([headers] if isinstance(headers, str) else headers)
-        if "*" not in header
-        for column in table.find(header)
-    }
-    named |= {table.find_one(header) for header in table.source.where}
-    free = [column for column in table.usable() if column not in named]
-    for role in AXIS_COLUMNS:
-        ranked = [(m.rank, i) for i in free if (m := match(table.headers[i], role))]
-        ranked = [(rank, i) for rank, i in ranked if i not in roles.values()]
-        # NO, HR or T may be an area or a source, so such a header counts only if its cells do.
-        ranked = [(rank, i) for rank, i in ranked if len(table.headers[i]) > 2 or _counts(table, i)]
-        if ranked:
-            roles.setdefault(role.name, min(ranked)[1])
-    free = [column for column in free if column not in roles.values()]
-    _find_stamps(table, roles, free)
-    if len(free) > 1 and free[0] == 0 and "step" not in roles and _is_counter(table):
-        roles["step"] = 0
-        if key_of(table.headers[0]):
-            reading.warnings.append(f"{table.where(None, 0)} counts the rows, so it is not MW.")
-    return roles
+class RowTimes(NamedTuple):
+    """Each row's seconds from 1970 on the local clock, and ahead of UTC, from some ``column``.
+
+    ``ending`` says whether a time ends its step; None if the times do not show it.
+    """
+
+    local: Ints
+    offsets: Ints
+    ending: bool | None
+    column: int
+    has_year: bool
+    is_zoned: bool
 
 
-def _find_stamps(table: Table, roles: Roles, free: list[int]) -> None:
-    """Dates and times of day show themselves, whatever their headers say."""
-    first = [cells[0] for cells in table.columns]
-    for role in ("day", "hour", "period", "step"):
-        if role in roles and is_date(first[roles[role]]):
-            roles.setdefault("date" if role == "day" else "time", roles.pop(role))
-    dates = [column for column in free if is_date(first[column])]
-    if dates and not {"time", "date"} & roles.keys():
-        roles["date"] = dates[0]
-    clocks = [column for column in free if ":" in first[column] and _is_clock(first[column])]
-    if clocks and not {"time", "hour", "period"} & roles.keys():
-        roles["time"] = clocks[0]
-    # Times in a spelling that is not understood must not leave the rows to be taken as hours.
-    unclear = [column for column in free if re.search(r"\d:\d\d", first[column])]
-    if unclear and not {"time", "date", "hour", "period", "minute", "elapsed"} & roles.keys():
-        roles["time"] = unclear[0]
+def row_times(table: Table, roles: Roles, reading: Reading, per_row: int = 1) -> RowTimes | None:
+    """None for a table without dates."""
+    roles = dict(roles)
+    days, has_year = _days(table, roles, reading)
+    if days is None:
+        return None
+    column = next(roles[role] for role in ("date", "time", "day") if role in roles)
+    local, offsets, ending = days
+    if per_row == 1 and (within := _within_day(table, roles, column, reading)):
+        local, ending = local // DAY_S * DAY_S + within[0], within[1]
+    is_zoned = _offsets_of(table, column, offsets) is not None
+    return RowTimes(local, offsets, ending, column, has_year, is_zoned)
 
 
 def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1) -> TimeAxis:
     """Check that the rows follow one another. ``per_row`` steps make a row that is a whole day."""
-    days, dated = _days(table, roles, reading)
-    if days is None:
+    times = row_times(table, roles, reading, per_row)
+    if times is None:
         counted_step_h = _check_counters(table, roles, reading)
         coarse = [role for role in ("day", "week", "month") if role in roles]
         if coarse and per_row == 1 and not {"time", "hour", "period"} & roles.keys():
@@ -108,15 +88,19 @@ def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1)
         if per_row > 1:
             return TimeAxis(None, 24 / per_row)
         return TimeAxis(None, _clock_step(table, roles, reading) or counted_step_h)
-    column = next(roles[role] for role in ("date", "time", "day") if role in roles)
-    local, offsets, ending = days
-    if per_row == 1 and (within := _within_day(table, roles, column, reading)):
-        local, ending = local // DAY_S * DAY_S + within[0], within[1]
+    local, offsets, ending, column, dated, is_zoned = times
     if len(local) == 1:
         return TimeAxis(
             moment_of(local[0]) if dated else None, 24 / per_row if per_row > 1 else None
         )
     step = DAY_S if per_row > 1 else _usual_step(local - offsets)
+    missing: tuple[int, ...] = ()
+    if table.source.fill_gaps_h and per_row == 1:
+        after = missing_steps(local, offsets, step, table.source.fill_gaps_h, is_zoned=is_zoned)
+        rows = np.repeat(np.arange(len(local)), after + 1)
+        later = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        table, missing = table.subset(rows.tolist()), tuple(np.flatnonzero(later).tolist())
+        local, offsets = local[rows] + step * later, offsets[rows]
     breaks = find_breaks(table, column, local, np.diff(local - offsets), step, reading)
     if table.source.stamps and ending is not False:
         ending = table.source.stamps == "ending"
@@ -135,8 +119,8 @@ def read_axis(table: Table, roles: Roles, reading: Reading, *, per_row: int = 1)
     start, step_h = moment(0), step / per_row / HOUR_S
     resumes = tuple((row * per_row, moment(row)) for row in breaks.resumed_rows)
     if not (dated or resumes) and (start.month, start.day) == (1, 1):
-        return TimeAxis(None, step_h)
-    return TimeAxis(start, step_h, resumes, breaks.changes_clock, dated)
+        return TimeAxis(None, step_h, missing=missing)
+    return TimeAxis(start, step_h, resumes, breaks.changes_clock, dated, missing)
 
 
 def _offsets_of(table: Table, column: int, offsets: Ints) -> Ints | None:
@@ -164,37 +148,13 @@ def whole_numbers(table: Table, column: int, reading: Reading) -> Ints:
     return values.astype(np.int64)
 
 
-def _counts(table: Table, column: int) -> bool:
-    """Whether a column starts as hours, row numbers or one year do."""
-    head = table.columns[column][:3]
-    if not all(cell.isdecimal() and len(cell) < 5 for cell in head):
-        return False
-    steps = set(np.diff(list(map(int, head))).tolist())
-    return (
-        steps <= {0}
-        if key_of(table.headers[column]) == "yr"
-        else steps == {1} and int(head[0]) < 24
-    )
-
-
-def _is_counter(table: Table) -> bool:
-    cells = table.columns[0]
-    if cells[0] not in ("0", "1") or (key_of(table.headers[0]) and len(cells) < 24):
-        return False
-    return cells[:24] == [str(int(cells[0]) + row) for row in range(min(len(cells), 24))]
-
-
 def _says_ending(header: str) -> bool:
     return "end" in words_of(header) or key_of(header).endswith("ending")
 
 
-def _is_clock(cell: str) -> bool:
-    return not cell.isdigit() and clock_of(cell) is not None
-
-
 def _counts_steps(table: Table, column: int) -> bool:
     first = table.columns[column][0]
-    return _is_clock(first) or (first.replace(".", "", 1).isdecimal() and float(first) < 10_000)
+    return is_clock(first) or (first.replace(".", "", 1).isdecimal() and float(first) < 10_000)
 
 
 def _days(
@@ -239,7 +199,7 @@ def _within_day(
         return None
     column = roles[role]
     says_ending = _says_ending(table.headers[column]) or None
-    if _is_clock(table.columns[column][0]):
+    if is_clock(table.columns[column][0]):
         seconds = _clock_seconds(table, column)
         return seconds, True if np.any(seconds == DAY_S) else says_ending
     numbers = whole_numbers(table, column, reading)
@@ -279,7 +239,7 @@ def _clock_step(table: Table, roles: Roles, reading: Reading) -> float | None:
         column = roles[role]
         if len(table.rows) == 1 or (role == "minute" and "hour" in roles):
             continue
-        if _is_clock(table.columns[column][0]):
+        if is_clock(table.columns[column][0]):
             gaps = np.diff(_clock_seconds(table, column)) % DAY_S
         elif role in ("elapsed", "minute") or _is_fractional(table, column):
             unit = words_of(table.headers[column])[-1] if role == "elapsed" else role
@@ -315,7 +275,7 @@ def _check_counters(table: Table, roles: Roles, reading: Reading) -> float | Non
     if role != "day" and "day" in roles:
         _check_days(table, roles["day"])
     column = roles[role]
-    if _is_clock(table.columns[column][0]) or _is_fractional(table, column):
+    if is_clock(table.columns[column][0]) or _is_fractional(table, column):
         return None
     numbers = whole_numbers(table, column, reading)
     before, after = numbers[:-1], numbers[1:]

@@ -16,9 +16,17 @@ from convrel.model.arrays import Ints
 from convrel.model.clock import DAY_S, HOUR_S, after_whole_years, moment_of
 from convrel.model.years import SEASON_DRIFT
 
+_LONGEST_ADVISED_GAP_H = 6
 _DAY = timedelta(days=1)
 _MOST_BREAKS = 1000
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+# The days on whose Sunday clocks go forward, by month: in the Americas, Europe and Australasia.
+_SPRING_DAYS = {
+    3: [*range(8, 15), *range(25, 32)],
+    4: range(1, 8),
+    9: range(24, 31),
+    10: range(1, 8),
+}
 # Summer time, and the winter between, each last more than the first and less than the second.
 _SUMMER_TIME_S = (90 * DAY_S, 270 * DAY_S)
 # The least days between seasons: where that gap recurs, and where it comes only once.
@@ -48,13 +56,39 @@ def find_breaks(
         if not faults and (own := [i for i in changes if before < i < last]):
             faults = _unpaired(own, local, spacing, local[before + 1], local[last])
     if faults:
-        raise table.error(_cause(local, spacing, faults[0], step), faults[0] + 1, column)
+        cause, lacking_s = _cause(local, spacing, faults[0], step), spacing[faults] - step
+        if lacking_s.min() > 0 and not np.any(lacking_s % step):
+            cause += gap_advice(table, lacking_s.max() / HOUR_S)
+        raise table.error(cause, faults[0] + 1, column)
     if changes:
         reading.warnings.append(
             f"{table.where(changes[0] + 1, column)}: read as local time with "
             f"{len(changes)} clock change(s), so the rows are consecutive."
         )
     return Breaks([row + 1 for row in gaps], bool(changes))
+
+
+def gap_advice(table: Table, longest_h: float) -> str:
+    """The end of a message about gaps in a series. Only short ones are worth filling."""
+    if longest_h > _LONGEST_ADVISED_GAP_H:
+        return ""
+    setting = table.source.advice(f"fill_gaps_h = {longest_h:g}")
+    return f". To fill the gaps by interpolation, which is approximate, {setting}"
+
+
+def missing_steps(local: Ints, offsets: Ints, step: int, most_h: float, *, is_zoned: bool) -> Ints:
+    """How many steps are missing after each row, where they last so many hours or fewer."""
+    lacking_s = np.diff(local - offsets, append=local[-1] - offsets[-1] + step) - step
+    is_short = (lacking_s > 0) & (lacking_s <= most_h * HOUR_S) & (lacking_s % step == 0)
+    for row in np.flatnonzero(is_short & (not is_zoned)).tolist():
+        is_short[row] = not (lacking_s[row] == HOUR_S and goes_forward(local[row], step))
+    return np.asarray(lacking_s * is_short // step)
+
+
+def goes_forward(before_s: int, step: int) -> bool:
+    """Whether clocks somewhere skip the hour after a step."""
+    day = moment_of(before_s + 2 * HOUR_S)
+    return _is_clock_change(before_s, HOUR_S, step) and day.day in _SPRING_DAYS.get(day.month, ())
 
 
 def _cause(local: Ints, spacing: Ints, row: int, step: int) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convrel.io.tabular.source import quoted
 from convrel.io.tabular.table import Table
 from convrel.model.arrays import Bools, Ints
 from convrel.model.clock import DAY_S
@@ -16,7 +17,7 @@ _SPREADSHEET_EPOCH_DAYS = 25_569
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(?:z|utc|gmt|[a-z]{1,3}[sde]t)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
+    r"\(?(?:z|utc|gmt|[a-z]{1,3}[sde]t)?\)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
 )
 _CLOCK_START = re.compile(r"(?:^|[\sT,_]+)(?=\d{1,2}(?::\d\d|\s?[AaPp][Mm]))|(?<=\d)T(?=\d\d$)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b")
@@ -80,6 +81,11 @@ def clock_of(text: str) -> tuple[int, int] | None:
     return seconds, -offset if sign == "-" else offset
 
 
+def is_clock(cell: str) -> bool:
+    """Whether a cell is a time of day, and no bare number."""
+    return not cell.isdigit() and clock_of(cell) is not None
+
+
 def read_stamps(table: Table, columns: list[int], *, in_sequence: bool = False) -> list[Stamps]:
     """The moments in some columns, which together settle whether day or month comes first.
 
@@ -97,8 +103,9 @@ def read_stamps(table: Table, columns: list[int], *, in_sequence: bool = False) 
             row = next(i for i, (d, c) in enumerate(by_row) if None in (numbers[d], times[c]))
             cell = table.columns[column][row]
             cause = f"{cell!r} is not a date such as 2030-01-31 18:00"
-            if in_sequence:
-                cause += f". To take the rows as they come, {table.source.advice('ignore')}"
+            if in_sequence and row == 0:
+                setting = f"ignore = {quoted([table.name_of(column)])} and step_h"
+                cause += f". If the rows are evenly spaced, {table.source.advice(setting)}"
             raise table.error(cause if cell else "the cell is empty", row, column)
         seconds, offsets = np.array(times, np.int64).reshape(-1, 2)[clocks.of_row].T
         has_clock = np.array(list(map(bool, clocks.texts)))[clocks.of_row]

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from convrel.io.tabular.headers import UNITS, key_of
+from convrel.io.tabular.columns.headers import UNITS, key_of
 from convrel.io.tabular.plain import NumberColumn
 from convrel.io.tabular.schema import Column, Kind
-from convrel.io.tabular.source import InputProblemsError, Reading
+from convrel.io.tabular.source import InputProblemsError, Reading, quoted
 from convrel.io.tabular.table import EMPTY_CELLS, Table
 from convrel.model.arrays import Floats
+from convrel.model.errors import InputError
 
 _MOST_PROBLEMS = 20
 _LARGEST = 1e100
@@ -72,7 +73,8 @@ def parse_numbers(
         }
     if len(table.columns) == 1 and table.delimiter and not table.source.decimal:
         _warn_of_thousands_points(table, values, reading)
-    if column.kind == "fraction" and factor < 1 and "%" not in text:
+    is_settled = position in table.percent_columns or position in table.given_units
+    if column.kind == "fraction" and factor < 1 and "%" not in text and not is_settled:
         _check_percentages(table, position, values, reading)
     return values, problems
 
@@ -94,13 +96,15 @@ def _plain_numbers(cells: Sequence[str], text: str, decimal: str) -> Floats | No
 
 
 def _check_percentages(table: Table, position: int, values: Floats, reading: Reading) -> None:
-    """A spreadsheet stores a cell that shows 8% as 0.08, whatever the header says."""
+    """Fractions are often left under a header that says percent."""
     if not 0 < np.nan_to_num(values).max(initial=0) <= 0.01:
         return
     cause = "the header says percent, but no value is above 1"
-    remedy = "If they are fractions, take the % out of the header"
+    setting = f"units.{quoted(table.name_of(position))} = "
+    remedy = "If they are fractions, take the % out of the header; if not, "
+    remedy += table.source.advice(setting + '"%"')
     if table.delimiter is None and table.source.path is not None:
-        raise table.error(f"{cause}. {remedy}; if not, divide them by 100 as well", None, position)
+        raise table.error(f"{cause}. {remedy}", None, position)
     reading.warnings.append(f"{table.where(None, position)}: {cause}. {remedy}.")
 
 
@@ -120,6 +124,15 @@ def _warn_of_thousands_points(table: Table, values: Floats, reading: Reading) ->
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return any(pattern.fullmatch(cell.translate(_TIDY)) for pattern in _NUMBER.values())
+
+
+def numbers_in(table: Table, column: int) -> Floats | None:
+    """A column as it stands, for judging what it is. None unless it has only numbers."""
+    try:
+        values, problems = parse_numbers(table, column, Reading(), Column("", "number"), 1.0)
+    except InputError:
+        return None
+    return None if problems or np.isnan(values).all() else values
 
 
 def _converted(values: Floats | float, factor: float) -> Floats | float:

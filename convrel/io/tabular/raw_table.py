@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convrel.io.tabular.code_pages import decode
-from convrel.io.tabular.headers import key_of
+from convrel.io.tabular.columns.headers import key_of
 from convrel.io.tabular.plain import PlainRows, plain_rows
 from convrel.io.tabular.schema import SERIES_TABLES
 from convrel.io.tabular.source import Reading, Source
-from convrel.io.tabular.workbook import WORKBOOK_MARKS, read_sheet
+from convrel.io.tabular.workbooks.book import WORKBOOK_MARKS
+from convrel.io.tabular.workbooks.cells import sheet_for, workbook_at
+from convrel.io.tabular.workbooks.scan import SheetScan
 from convrel.model.errors import InputError
 from convrel.model.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_SCENARIO_STEPS, MAX_STEPS, MAX_UNITS
 
@@ -39,17 +41,23 @@ class RawTable(NamedTuple):
     rows: list[list[str]] | PlainRows
     delimiter: str | None = None
     first_row: int = 1
+    sheet: SheetScan | None = None
 
 
 def read_raw_table(source: Source, reading: Reading) -> RawTable:
     """The cells of a source, however it was saved."""
     if source.path is None:
         return RawTable(source.label or source.table, _frame_rows(source), first_row=0)
-    content = read_bytes(source.path)
-    label = source.path.name
-    if content.startswith(WORKBOOK_MARKS):
-        sheet, cells = read_sheet(source, source.path, content)
-        return RawTable(f"{label}, sheet {sheet}", [list(map(_text, row)) for row in cells])
+    label, workbook = source.label or source.path.name, reading.workbooks.get(source.path)
+    content = b"" if workbook else read_bytes(source.path)
+    if workbook or content.startswith(WORKBOOK_MARKS):
+        cells, scan, is_hidden = sheet_for(
+            source, workbook_at(source.path, content, reading), label
+        )
+        label += f", sheet {scan.sheet}"
+        if is_hidden:
+            reading.doubt(source, label, "The sheet is hidden, and is read all the same")
+        return RawTable(label, [list(map(_text, row)) for row in cells], sheet=scan)
     if source.sheet is not None:
         raise InputError(f"{label} is not a workbook, so it has no sheet {source.sheet!r}")
     # Spreadsheets may save a million empty rows under the table.
@@ -96,7 +104,8 @@ def _check_size(source: Source, label: str, rows: int, cells: int, head: str) ->
     limit, what = MAX_UNITS, "rows"
     if source.table in SERIES_TABLES:
         limit, what = MAX_STEPS, "steps"
-        if "scenario" in source.columns or re.search(r"(?i)scenario|weather", head):
+        may_be_long = re.search(r"(?i)scenario|weather|climat|zone|region|area|name|source", head)
+        if "scenario" in source.columns or source.series_by or may_be_long:
             limit, what = MAX_SCENARIO_STEPS, "steps times scenarios"
     # The exact count comes later, without titles and totals, and after a filter.
     if rows > limit + _SAMPLE_ROWS and not source.where:

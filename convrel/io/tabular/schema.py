@@ -29,7 +29,7 @@ class Column(NamedTuple):
 _CAPACITY = (
     "capacity|unit capacity|pmax|max cap|max capacity|maximum capacity|installed capacity|"
     "net capacity|rated capacity|nameplate capacity|nameplate|p nom|unit size|size|cap|rating|"
-    "max output|max power|rated power|power"
+    "max output|max power|rated power|power|power capacity"
 )
 _NAME = Column(
     "name",
@@ -58,6 +58,26 @@ _WEATHER = (
     Column("outage_profile", "text", is_lenient=True),
     Column("temperature", "text", is_lenient=True),
 )
+_DERATED = (
+    Column(
+        "derated_for",
+        "fraction",
+        "dfor|pfor|derated forced outage rate|derated outage rate|partial outage rate|"
+        "partial forced outage rate|derated probability",
+        is_lenient=True,
+    ),
+    Column("derated_by_mw", "power", "derated by|der|derate|derating", is_lenient=True),
+    Column("derated_to_mw", "power", "derated to|derated capacity", is_lenient=True),
+    Column("derated_mttr_h", "hours", "derated mttr|partial mttr|dmttr", is_lenient=True),
+)
+DERATED_COLUMNS = tuple(column.name for column in _DERATED)
+DURATION = Column(
+    "duration_h",
+    "hours",
+    "duration|hours|max hours|storage hours|hours of storage|storage duration|discharge duration|"
+    "discharge hours|max duration",
+    is_lenient=True,
+)
 _AREA = Column("area", "text", "area name|area id|region|zone")
 _PLACE = (_AREA, Column("bus", "text", "bus id|bus name|bus no|bus number|node"))
 _UNIT = Column("unit", "text", "unit name|name|generator|gen uid|unit id", required=True)
@@ -80,6 +100,7 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("profile", "text"),
         *_WEATHER,
         Column("maintenance_weeks", "number", "maintenance weeks per year", is_lenient=True),
+        *_DERATED,
     ),
     "states": (
         _UNIT,
@@ -118,6 +139,7 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         _NAME,
         _POWER,
         Column("energy_mwh", "energy", "energy|energy capacity|capacity|", required=True),
+        DURATION,
         Column("efficiency", "fraction", "round trip efficiency|rte"),
         Column("initial_charge", "fraction", "initial soc|initial state of charge"),
         Column("charge_mw", "power", "charge|charge power|charging power"),
@@ -222,9 +244,11 @@ RECORD_TABLES: dict[str, tuple[Column, ...]] = {
         Column("duration_h", "hours", "duration|outage duration|mttr", required=True),
     ),
     "outages": (
-        Column("element", "text", "matrix|type", required=True),
-        Column("row", "count", "index|number", required=True),
+        Column("element", "text", "matrix|component|type"),
+        Column("row", "text", "index|number|name"),
+        Column("fuel", "text", "carrier|fuel type|genfuel", is_lenient=True),
         *_OUTAGES,
+        Column("unit_mw", "power", "unit size", is_lenient=True),
     ),
     "damage": (
         _CLASS,
@@ -255,6 +279,7 @@ LENIENT_TABLES = frozenset(
     | {"shiftable", "interfaces", "common_causes"}
 )
 
+STEPS_PER_DAY = (24, 48, 96, 288)
 # The columns of a series table that say when a row is, and not how much.
 AXIS_COLUMNS = (
     Column(

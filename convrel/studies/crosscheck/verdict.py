@@ -102,6 +102,7 @@ def verdict(
     decision = {"agrees": not off if judged else None, "comparisons": judged, "z_limit": limit}
     return Crosscheck(
         case=system.name,
+        read=system.summary,
         method=method,
         exact=False,
         details=decision | {"false_alarm_rate": false_alarm_rate} | details,

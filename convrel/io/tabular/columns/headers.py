@@ -47,6 +47,21 @@ UNITS: dict[str, dict[str, float]] = {
 }
 _ANY_UNIT = {unit for units in UNITS.values() for unit in units}
 _JOINED_UNIT = re.compile(r"(?<=[a-z])(kW|KW|GW)h?$|(?:(?<=[Ll]oad)|(?<=[Dd]emand))[kg]wh?$")
+LOAD_HEADER = re.compile(
+    r"((total|system|hourly|net|gross|actual|native)*(load|demand)|total|system|value|)"
+    r"(in)?([kmg]wh?)?"
+)
+TOTAL = re.compile(
+    r"(?i)((grand|sub|system)[ -]?)?"
+    r"(totals?|sum|summe|gesamt|totaal|totale|totalt|"
+    r"suma|soma|somme|итого|всего|合计|合計|all units)"
+    r"([ (]+(installed|capacity|system|all|units|load|energy|[kmg]wh?)\)?)*\s*:?"
+)
+STATISTIC = re.compile(r"(?i)(average|avg|mean|max(imum)?|min(imum)?|peak)\s*:?")
+_YEAR = re.compile(r"19[4-9]\d|20\d\d|2100")
+# Words that may come before a header without changing what it means, as in "Unit FOR".
+_QUALIFIERS = frozenset({"unit", "gen", "generator"})
+QUALIFIED_RANK = 100
 # Real headers that lie close to one of ours.
 _NOT_MISSPELT = frozenset({"country", "county", "account", "cost", "profit", "discharge"})
 
@@ -77,7 +92,22 @@ def is_unit(text: str) -> bool:
 
 def match(header: str, column: Column) -> HeaderMatch | None:
     """How the header spells the column, or None if it does not."""
-    return _spellings(column).get(key_of(header))
+    spellings = _spellings(column)
+    if (spelt := spellings.get(key_of(header))) or column.kind in ("text", "count"):
+        return spelt
+    first, *rest = words_of(header) or [""]
+    spelt = spellings.get("".join(rest)) if first in _QUALIFIERS else None
+    return spelt and spelt._replace(rank=spelt.rank + QUALIFIED_RANK)
+
+
+def is_load_header(header: str) -> bool:
+    """Whether a header says that its column is the load of the whole system."""
+    return LOAD_HEADER.fullmatch(key_of(header)) is not None
+
+
+def is_year(text: str) -> bool:
+    """Whether a text is a year that a study might have, and nothing else."""
+    return _YEAR.fullmatch(text) is not None
 
 
 def unit_in(header: str, kind: str) -> float | None:

@@ -1,0 +1,1 @@
+"""A PyPSA network, through PyPSA itself, which is an optional extra."""

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RESULT_FORMAT = 1
+_WHERE_SET = ("read", "areas", "buses")
 Indices = Mapping[str, Estimate]
 
 
@@ -147,14 +148,13 @@ class Result:
             "version": self.version,
             "kind": self.kind,
             "case": self.case,
-            "read": self.read,
             "method": self.method,
             "exact": self.exact,
             "warnings": self.warnings,
             "notes": self.notes,
             "indices": self.indices,
         }
-        content |= {key: getattr(self, key) for key in ("areas", "buses") if getattr(self, key)}
+        content |= {key: getattr(self, key) for key in _WHERE_SET if getattr(self, key)}
         content |= self.details
         content["shown"] = self.shown
         names = self.tables if all_tables else self.shown

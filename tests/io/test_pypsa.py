@@ -137,7 +137,7 @@ def test_the_folder_the_file_and_the_object_are_one_system(tmp_path, cli, unlist
 
 def test_unequal_weights_and_a_wind_farm_that_fails():
     n, weights = network(), np.array([1, 3, 2, 1, 6, 0.5])
-    n.snapshot_weightings.loc[:, :] = np.tile(weights, (3, 1)).T
+    n.snapshot_weightings = n.snapshot_weightings.astype(float).mul(weights, axis=0)
     outages = {"carrier": ["gas", "wind"], "for": [0, 0.25]}
     short_mw = sum(p * (LOAD - 100 - up * 50 * WIND).clip(0) for p, up in ((0.75, 1), (0.25, 0)))
     found = convrel.assess(read_pypsa(n, outages=outages))

@@ -17,7 +17,7 @@ from convrel.studies.accredit import accredit
 def command(
     system: System,
     by: Annotated[
-        list[str] | None, typer.Option(help="Also rate by season or by area; repeatable.")
+        list[options.Word] | None, typer.Option(help="Also rate by season or by area; repeatable.")
     ] = None,
     standard: options.Standards = None,
     at: options.At = None,
@@ -29,7 +29,7 @@ def command(
     with run.with_progress() as keywords:
         return accredit(
             system,
-            by=",".join(by) if by else None,
+            by=by,
             standard=standard or None,
             at=at,
             years=years,

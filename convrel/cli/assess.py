@@ -7,6 +7,7 @@ import typer
 from convrel.cli import options
 from convrel.cli.running import RunFlags, with_run_flags
 from convrel.cli.study import study
+from convrel.model.choices import WindTreatment
 from convrel.model.system import System
 from convrel.results.result import Result
 from convrel.studies.assess import assess
@@ -20,7 +21,11 @@ def command(
     step_mw: options.StepMw = None,
     truncation: options.Truncation = 0.0,
     wind: Annotated[
-        str, typer.Option(help="chronological; or, for comparison, one-by-one or aggregated.")
+        options.Word,
+        typer.Option(
+            help="chronological; or, for comparison, one-by-one or aggregated.",
+            autocompletion=options.words_of(WindTreatment),
+        ),
     ] = "chronological",
     well_being: options.WellBeing = None,
     by: options.By = None,

@@ -17,7 +17,11 @@ from convrel.studies.compare import compare
 def command(
     cases: Annotated[
         list[str],
-        typer.Argument(help="Cases; one that has variants stands for all.", show_default=False),
+        typer.Argument(
+            help="Cases; one that has variants stands for all.",
+            show_default=False,
+            autocompletion=options.case_names,
+        ),
     ],
     step_mw: options.StepMw = None,
     as_json: options.Json = False,

@@ -7,6 +7,7 @@ import typer
 from convrel.cli import options
 from convrel.cli.running import RunFlags, with_run_flags
 from convrel.cli.study import study
+from convrel.model.choices import CreditMeasure, CreditMetric, LoadGrowth
 from convrel.model.system import System
 from convrel.results.result import Result
 from convrel.studies.credit import credit, credit_curve
@@ -19,11 +20,21 @@ def command(
     resource: Annotated[
         list[str], typer.Option(help="A unit, supply, store or limited resource; repeatable.")
     ],
-    measure: Annotated[str, typer.Option(help="elcc or efc.")] = "elcc",
+    measure: Annotated[
+        options.Word,
+        typer.Option(help="elcc or efc.", autocompletion=options.words_of(CreditMeasure)),
+    ] = "elcc",
     metric: Annotated[
-        str, typer.Option(help="lole, lole_daily_peak, lol_days, lolf or eens.")
+        options.Word,
+        typer.Option(
+            help="lole, lole_daily_peak, lol_days, lolf or eens.",
+            autocompletion=options.words_of(CreditMetric),
+        ),
     ] = "lole",
-    growth: Annotated[str, typer.Option(help="flat or proportional.")] = "flat",
+    growth: Annotated[
+        options.Word,
+        typer.Option(help="flat or proportional.", autocompletion=options.words_of(LoadGrowth)),
+    ] = "flat",
     scale: Annotated[
         str | None, typer.Option(help="A curve over multiples of size: a,b,c or first:last:count.")
     ] = None,

@@ -8,7 +8,7 @@ import typer
 from convrel.cli import options
 from convrel.cli.running import RunFlags, with_run_flags
 from convrel.cli.study import study
-from convrel.io.formats.other_results import read_other_results
+from convrel.model.choices import SamplerName
 from convrel.model.system import System
 from convrel.results.result import Result
 from convrel.studies.crosscheck.study import crosscheck
@@ -25,7 +25,12 @@ def command(
     false_alarm_rate: Annotated[
         float, typer.Option(help="The chance of calling right figures wrong, over all of them.")
     ] = 0.01,
-    method: Annotated[str | None, typer.Option(help="The sampler; sequential by default.")] = None,
+    method: Annotated[
+        options.Word | None,
+        typer.Option(
+            help="The sampler; sequential by default.", autocompletion=options.words_of(SamplerName)
+        ),
+    ] = None,
     cross_entropy: Annotated[
         bool | None, typer.Option("--cross-entropy/--no-cross-entropy", help="As in simulate.")
     ] = None,
@@ -37,7 +42,7 @@ def command(
     with run.with_progress() as keywords:
         return crosscheck(
             system,
-            results=None if results is None else read_other_results(results),
+            results=results,
             false_alarm_rate=false_alarm_rate,
             method=method,
             cross_entropy=cross_entropy,

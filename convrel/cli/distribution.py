@@ -7,6 +7,7 @@ import typer
 from convrel.cli import options
 from convrel.cli.running import RunFlags, with_run_flags
 from convrel.cli.study import study
+from convrel.model.choices import DistributionMethod
 from convrel.model.system import System
 from convrel.results.result import Result
 from convrel.studies.distribution import distribution
@@ -16,7 +17,12 @@ from convrel.studies.distribution import distribution
 @study()
 def command(
     system: System,
-    method: Annotated[str, typer.Option(help="chronological or hybrid.")] = "chronological",
+    method: Annotated[
+        options.Word,
+        typer.Option(
+            help="chronological or hybrid.", autocompletion=options.words_of(DistributionMethod)
+        ),
+    ] = "chronological",
     years: options.Years = None,
     well_being: options.WellBeing = None,
     *,

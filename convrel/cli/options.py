@@ -1,37 +1,65 @@
 """Arguments and flags that several commands share, declared once so that they match."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from convrel.io.case.assemble import CaseSpec, assemble
 from convrel.io.case.builder import spec_of_files
+from convrel.io.case.bundled import bundled_cases
 from convrel.io.export.results import check_destination
 from convrel.io.formats.reader import read_noting
 from convrel.io.tabular.source import Reading
+from convrel.model import choices
 from convrel.model.errors import InputError, check_count
 from convrel.model.system import System
+
+# One of a few words. The study checks it, so that its error is the same as in Python.
+if TYPE_CHECKING:
+    Word = Any
+else:
+    Word = str
+
+_own_file = partial(typer.Option, rich_help_panel="Your own files, in place of CASE")
+_change = partial(typer.Option, rich_help_panel="Changes to the case")
+_of_run = partial(typer.Option, rich_help_panel="Where anything is simulated")
+_of_output = partial(typer.Option, rich_help_panel="Output")
+
+
+def words_of(literal: Any) -> Callable[[str], list[str]]:
+    """What completes a flag in a shell, with the words of a ``Literal``."""
+
+    def complete(incomplete: str) -> list[str]:
+        return [word for word in get_args(literal) if word.startswith(incomplete)]
+
+    return complete
+
+
+def case_names(incomplete: str) -> list[str]:
+    """The bundled cases that begin so. Where there are none, the shell offers files."""
+    return [name for name in bundled_cases() if name.startswith(incomplete)]
+
 
 Case = Annotated[
     str | None,
     typer.Argument(
         help="A bundled name, a folder, a workbook, or a MATPOWER, PRAS or PyPSA file.",
         show_default=False,
+        autocompletion=case_names,
     ),
 ]
-UnitsFile = Annotated[Path | None, typer.Option("--units", help="A units file, in place of CASE.")]
+UnitsFile = Annotated[Path | None, _own_file("--units", help="The generating units.")]
 LoadFiles = Annotated[
-    list[Path] | None,
-    typer.Option("--load", help="A load file or 'load/*.csv', in place of CASE; repeatable."),
+    list[Path] | None, _own_file("--load", help="The load: a file or 'load/*.csv'; repeatable.")
 ]
 SupplyFiles = Annotated[
-    list[Path] | None, typer.Option("--supply", help="With those: wind or solar in MW; repeatable.")
+    list[Path] | None, _own_file("--supply", help="Wind or solar in MW; repeatable.")
 ]
-StorageFile = Annotated[Path | None, typer.Option("--storage", help="With those: a storage file.")]
-StepH = Annotated[
-    float | None, typer.Option(help="With those: the hours of a row, if the load has no times.")
-]
+StorageFile = Annotated[Path | None, _own_file("--storage", help="Batteries and other stores.")]
+StepH = Annotated[float | None, _own_file(help="The hours of a row, if the load has no times.")]
 # The flags that stand in place of CASE.
 LOOSE_FILES = {
     "units": UnitsFile,
@@ -40,26 +68,31 @@ LOOSE_FILES = {
     "storage": StorageFile,
     "step_h": StepH,
 }
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+Json = Annotated[bool, _of_output("--json", help="Print JSON in place of tables.")]
 Out = Annotated[
     Path | None,
-    typer.Option(callback=check_destination, help="Also write a .csv, .json or .xlsx file."),
+    _of_output(callback=check_destination, help="Also write a .csv, .json or .xlsx file."),
 ]
 
-PeakMw = Annotated[float | None, typer.Option(help="Scale the load to this peak.")]
+PeakMw = Annotated[float | None, _change(help="Scale the load to this peak.")]
 LoadUncertainty = Annotated[
-    float | None, typer.Option(help="Standard deviation of the load forecast, such as 0.02.")
+    float | None, _change(help="Standard deviation of the load forecast, such as 0.02.")
 ]
 AssumedMttrH = Annotated[
-    float | None, typer.Option(help="Repair time in hours for components that have none.")
+    float | None, _change(help="Repair time in hours for components that have none.")
 ]
 Stepwise = Annotated[
     bool | None,
-    typer.Option("--stepwise/--no-stepwise", help="Components change only between steps."),
+    _change("--stepwise/--no-stepwise", help="Components change only between steps."),
 ]
-Rating = Annotated[str | None, typer.Option(help="Branch rating: continuous, long or short.")]
+Rating = Annotated[
+    Word | None,
+    _change(
+        help="Branch rating: continuous, long or short.", autocompletion=words_of(choices.Rating)
+    ),
+]
 OperatingReserve = Annotated[
-    str | None, typer.Option(help="Count a reserve as load, such as 1500MW or 3%.")
+    str | None, _change(help="Count a reserve as load, such as 1500MW or 3%.")
 ]
 Standards = Annotated[
     list[str] | None,
@@ -72,29 +105,34 @@ At = Annotated[
     str | None, typer.Option(help="The area or bus of the firm capacity that meets it, or all.")
 ]
 By = Annotated[
-    str | None, typer.Option(help="Show risk by hour, day, week, month, year, season or scenario.")
+    Word | None,
+    typer.Option(
+        help="Show risk by hour, day, week, month, year, season or scenario.",
+        autocompletion=words_of(choices.Breakdown),
+    ),
 ]
 WellBeing = Annotated[
     str | None, typer.Option(help="Reserve criterion: largest-available, largest, 400MW or 10%.")
 ]
 StepMw = Annotated[float | None, typer.Option(help="Round capacities to this grid.")]
 TableMethod = Annotated[
-    str | None,
-    typer.Option(help="recursive, fft, gram-charlier or edgeworth; the fastest exact by default."),
+    Word | None,
+    typer.Option(
+        help="recursive, fft, gram-charlier or edgeworth; the fastest exact by default.",
+        autocompletion=words_of(choices.TableMethod),
+    ),
 ]
 Truncation = Annotated[float, typer.Option(help="Leave out outages rarer than this probability.")]
 
-Seed = Annotated[int | None, typer.Option(help="Seed of the random streams.")]
-Years = Annotated[int | None, typer.Option(help="Years to simulate.")]
-Cov = Annotated[float | None, typer.Option(help="Stop at this coefficient of variation.")]
-TimeLimitS = Annotated[
-    float | None, typer.Option(help="Stop the whole command after so many seconds.")
+Seed = Annotated[int | None, _of_run(help="Repeat the run that had this seed.")]
+Years = Annotated[int | None, _of_run(help="Years to simulate.")]
+Cov = Annotated[
+    float | None, _of_run(help="Stop when the standard error is this fraction of the estimate.")
 ]
-Workers = Annotated[int | None, typer.Option(help="Threads to use; all cores by default.")]
-Checkpoint = Annotated[
-    Path | None, typer.Option(help="Save the run to this file, and resume from it.")
-]
-Scheduler = Annotated[str | None, typer.Option(help="Address of a trusted Dask scheduler.")]
+TimeLimitS = Annotated[float | None, _of_run(help="Stop the whole command after so many seconds.")]
+Workers = Annotated[int | None, _of_run(help="Threads to use; all cores by default.")]
+Checkpoint = Annotated[Path | None, _of_run(help="Save the run to this file, and resume from it.")]
+Scheduler = Annotated[str | None, _of_run(help="Address of a trusted Dask scheduler.")]
 
 
 def open_case(case: str | None, flags: dict[str, Any], reading: Reading | None = None) -> System:

@@ -15,10 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from convrel.io.export.results import write_result
-from convrel.results.display import with_errors_joined
-from convrel.results.estimate import Estimate, bracket_text
+from convrel.results.display import as_shown
+from convrel.results.estimate import Estimate, bracket_text, interval_text
 from convrel.results.indices import INDICES
-from convrel.results.result import Indices, Result, doubt_of
+from convrel.results.result import Indices, Result, doubt_of, is_sampled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +29,19 @@ _STATES = ("healthy_", "marginal_")
 _MAIN_KEYS = ("lole", "eens")
 _SCOPE_KEYS = ("lolp", "lole", "eens", "lolf", "lold", "lolc")
 _WELL_BEING_KEYS = ("healthy_probability", "marginal_hours", "marginal_frequency")
+# What a message advises in Python, and the same on the command line.
+_FLAGS = {
+    "with assumed_mttr_h": "with --assumed-mttr-h",
+    "coarser step_mw": "coarser --step-mw",
+    "read_files(units, load)": "--units FILE --load FILE",
+    "a stepwise run": "convrel's --stepwise",
+}
+
+
+def _with_flags(message: str) -> str:
+    for keyword, flag in _FLAGS.items():
+        message = message.replace(keyword, flag)
+    return message
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -38,13 +51,13 @@ def console(*, stderr: bool = False) -> Console:
 
 def print_error(message: str) -> None:
     """Say on standard error why the command stopped."""
-    console(stderr=True).print(Text.assemble(("Error: ", "bold red"), message))
+    console(stderr=True).print(Text.assemble(("Error: ", "bold red"), _with_flags(message)))
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
     """Print each warning on standard error."""
     for warning in warnings:
-        console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), warning))
+        console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), _with_flags(warning)))
 
 
 def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
@@ -66,15 +79,16 @@ def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
     if "well_being" in result.details and len(result.areas) > 1:
         _print_scopes("Area", result.areas, _WELL_BEING_KEYS)
     for name in result.shown:
-        print_frame(result.tables[name], title=name.replace("_", " ").capitalize())
+        title = name.replace("_", " ").capitalize()
+        print_frame(result.tables[name], title=title, rounded=is_sampled(result))
     for note in result.notes:
         console().print(note)
 
 
-def print_frame(frame: pd.DataFrame, *, title: str = "") -> None:
-    """Print a DataFrame whole, with each well-being state apart."""
+def print_frame(frame: pd.DataFrame, *, title: str = "", rounded: bool = False) -> None:
+    """Print a DataFrame whole, with each well-being state apart. A sampled one is ``rounded``."""
     is_number = {str(name): dtype.kind in "fiu" for name, dtype in frame.dtypes.items()}
-    frame = with_errors_joined(frame.rename(columns=str))
+    frame = as_shown(frame.rename(columns=str), is_sampled=rounded)
     names = list(frame.columns)
     of_states = [name for name in names if name in INDICES and name.startswith(_STATES)]
     blocks = {title: [name for name in names if name not in of_states]}
@@ -114,7 +128,7 @@ def _print_indices(indices: Indices) -> None:
         "Index": [INDICES[key].label for key in shown],
         "Value": [estimate.digits for estimate in shown.values()],
         "Unit": [estimate.unit for estimate in shown.values()],
-        "95% interval": [_ends(estimate.interval) for estimate in shown.values()],
+        "95% interval": list(map(interval_text, shown.values())),
         "Weather error": [_weather_error(estimate) for estimate in shown.values()],
         "Bracket": list(map(bracket_text, shown.values())),
         "Meaning": [INDICES[key].meaning for key in shown],
@@ -131,7 +145,7 @@ def _print_indices(indices: Indices) -> None:
     if remarks:
         console().print()
     for remark, labels in remarks.items():
-        console().print(f"{', '.join(labels)}: {remark}.")
+        console().print(f"{', '.join(labels)}: {_with_flags(remark)}.")
 
 
 def _print_scopes(title: str, scopes: Mapping[str, Indices], keys: Sequence[str]) -> None:
@@ -160,10 +174,6 @@ def _weather_error(estimate: Estimate) -> str:
     """Two significant digits, as a sampling error has."""
     error = estimate.weather_std_error
     return "" if error is None else f"± {float(f'{error:.2g}'):.7g}"
-
-
-def _ends(ends: tuple[float, float] | None) -> str:
-    return f"{ends[0]:.5g} to {ends[1]:.5g}" if ends else ""
 
 
 def _cell(value: object) -> str:

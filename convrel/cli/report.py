@@ -25,7 +25,8 @@ def command(
     ] = None,
     variants: Annotated[bool, typer.Option("--variants", help="Every variant of a case.")] = False,
     standard: Annotated[
-        str | None, typer.Option(help="0.1d/yr, 3h/yr or 500MWh/yr; 3 hours by default.")
+        str | None,
+        typer.Option(help="Such as 3h/yr, 0.1d/yr or 20ppm. Without one there is no verdict."),
     ] = None,
     well_being: options.WellBeing = None,
     years: options.Years = None,

@@ -7,6 +7,7 @@ import typer
 from convrel.cli import options
 from convrel.cli.running import RunFlags, with_run_flags
 from convrel.cli.study import study
+from convrel.model.choices import SamplerName
 from convrel.model.system import System
 from convrel.montecarlo.samplers.methods import METHODS
 from convrel.results.result import Result
@@ -16,7 +17,10 @@ from convrel.results.result import Result
 @study()
 def command(
     system: System,
-    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "sequential",
+    method: Annotated[
+        options.Word,
+        typer.Option(help=f"{', '.join(METHODS)}.", autocompletion=options.words_of(SamplerName)),
+    ] = "sequential",
     cross_entropy: Annotated[
         bool | None,
         typer.Option(

@@ -133,6 +133,10 @@ class Dispatch(Struct):
     def end_sample(self, weight: float) -> None:
         """Note how a sample of this weight ended."""
 
+    @inlined
+    def trace_resources(self, row: Floats, hours: float) -> None:
+        """Add the MWh that each resource has just given, and after those set what stores hold."""
+
 
 class ResourceDispatch(Dispatch):
     """The dispatch of a system with stores, time-limited resources or shiftable demand.
@@ -351,6 +355,21 @@ class ResourceDispatch(Dispatch):
     def end_sample(self, weight: float) -> None:
         for store, stored_mwh in enumerate(self.stores.stored_mwh):
             self.ended_mwh[store] += weight * stored_mwh
+
+    @routine
+    def trace_resources(self, row: Floats, hours: float) -> None:
+        stores, limited, shiftable = self.stores, self.limited, self.shiftable
+        first_stored = shiftable.first_owner + len(shiftable.site)
+        for store, stored_mwh in enumerate(stores.stored_mwh):
+            row[first_stored + store] = stored_mwh
+        if self.planned_h == 0:
+            return
+        for store, rate_mw in enumerate(stores.rate_mw):
+            row[store] += rate_mw * hours
+        for owner in range(limited.first_owner, shiftable.first_owner):
+            row[owner] += self.given_mw(owner) * hours
+        for index, rate_mw in enumerate(shiftable.rate_mw):
+            row[shiftable.first_owner + index] += rate_mw * hours
 
     @inlined
     def given_mw(self, owner: int) -> float:

@@ -2,19 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 from convrel.execution.keywords import RunKeywords, RunKeywordsBesideCov
 from convrel.model.adjust import Adjustments
+from convrel.model.errors import nearest_name
 
 Study = TypeVar("Study", bound=Callable[..., Any])
 _RUN_TYPES = {name: hint.__forward_arg__ for name, hint in RunKeywords.__annotations__.items()}
-_HELP = """
-    Where anything is simulated, ``cov`` is the coefficient of variation to stop at,
-    ``time_limit_s`` bounds the whole call, and ``seed`` repeats it. The work runs on ``workers``
-    threads, on an ``executor`` or Dask client, or on the Dask ``scheduler`` at an address. It is
-    saved to, and resumes from, any ``checkpoint`` file, and is reported to ``progress``.
-    """
 
 
 class StudyKeywords(RunKeywords, Adjustments, total=False):
@@ -32,11 +28,28 @@ def split_keywords(keywords: Mapping[str, Any]) -> tuple[RunKeywords, Adjustment
     return cast(RunKeywords, run), cast(Adjustments, changes)
 
 
+def checks_keywords(study: Study) -> Study:
+    """Refuse an unknown keyword by the study's own name, before it is passed on to anything."""
+    parameters = inspect.signature(study).parameters.values()
+    known = {own.name for own in parameters if own.kind is not own.VAR_KEYWORD}
+    known |= Adjustments.__annotations__.keys()
+
+    @wraps(study)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known:
+            raise TypeError(
+                f"{study.__name__}() got an unexpected keyword argument {name!r}. "
+                + nearest_name(name, sorted(known))
+            )
+        return study(*arguments, **keywords)
+
+    return cast(Study, checked)
+
+
 def lists_run_options(*, before: str = "changes", **defaults: Any) -> Callable[[Study], Study]:
-    """Show the run options in the signature and the help of a study that takes ``StudyKeywords``.
+    """Show the run options in the signature of a study that takes ``StudyKeywords``.
 
     ``before`` names the parameter that follows them, and ``defaults`` those that are not None.
-    The function itself is not wrapped.
     """
 
     def decorate(study: Study) -> Study:
@@ -52,7 +65,6 @@ def lists_run_options(*, before: str = "changes", **defaults: Any) -> Callable[[
             if name not in signature.parameters
         ]
         vars(study)["__signature__"] = signature.replace(parameters=own)
-        study.__doc__ = f"{inspect.getdoc(study)}\n\n{inspect.cleandoc(_HELP)}"
-        return study
+        return checks_keywords(study)
 
     return decorate

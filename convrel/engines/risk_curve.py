@@ -1,6 +1,7 @@
 """What screening and capacity credit share: the exact risk by a metric, as the MW change."""
 
 import math
+from typing import get_args
 
 from convrel.engines.exact import no_frequency_reason
 from convrel.engines.support import EXACT_ONE_NODE, Support
@@ -8,6 +9,7 @@ from convrel.exact.one_node.brackets import Bracketed
 from convrel.exact.one_node.growth import RiskCurve
 from convrel.exact.one_node.node import Node
 from convrel.exact.tables.build import TableOptions
+from convrel.model.choices import CreditMetric
 from convrel.model.errors import BeyondExactError, InputError, check_choice
 from convrel.model.growth import with_scaled_load
 from convrel.model.system import System
@@ -15,7 +17,7 @@ from convrel.results.indices import MERGING_LOLP
 from convrel.results.result import Indices
 from convrel.results.standard import BAD_YEAR
 
-METRICS = ("lole", "lole_daily_peak", "lol_days", "lolf", "eens")
+METRICS = get_args(CreditMetric)
 _MERGED = Bracketed(1e30, 1e30, 1e30)
 _BOUND = "convolution gives only a bound on the events of this case"
 

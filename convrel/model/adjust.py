@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from convrel.model.choices import Rating
 from convrel.model.common_causes import CommonCause
 from convrel.model.consistency import LOCATED_TABLES
 from convrel.model.errors import InputError, check_choice, check_range
@@ -28,7 +29,7 @@ class Adjustments(TypedDict, total=False):
     load_uncertainty: float | None
     assumed_mttr_h: float | None
     stepwise: bool | None
-    rating: str | None
+    rating: Rating | None
     operating_reserve: str | None
 
 
@@ -39,14 +40,40 @@ def adjust(
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
     stepwise: bool | None = None,
-    rating: str | None = None,
+    rating: Rating | None = None,
     operating_reserve: str | None = None,
 ) -> System:
-    """The system with the changes that every command offers; None leaves a thing as it is.
+    """A copy of a system with some changes. Every study takes the same keywords.
 
-    ``peak_mw`` scales all load in proportion. ``assumed_mttr_h`` is the repair time of every
-    component that has none, and each result then says so. An ``operating_reserve``, such as
-    ``1500MW`` or ``3%``, is counted as load. The others are fields of ``System``.
+    Parameters
+    ----------
+    system
+        The system to change. Whatever is None stays as it is.
+    peak_mw
+        Scales all load in proportion, to this peak in MW.
+    load_uncertainty
+        The standard deviation of the load forecast, as a fraction.
+    assumed_mttr_h
+        The repair time in hours of every component that has none. Each result then says so.
+    stepwise
+        Whether components change state only between steps, as in hourly simulators.
+    rating
+        Which of its limits applies to every branch.
+    operating_reserve
+        A reserve to count as load, such as ``"1500MW"`` or ``"3%"``.
+
+    Returns
+    -------
+    System
+
+    References
+    ----------
+    The manual's page "The exact method" states the assumptions.
+
+    Examples
+    --------
+    >>> round(convrel.adjust(convrel.read_case("rts79"), peak_mw=3000).peak_mw)
+    3000
     """
     settings = {"load_uncertainty": load_uncertainty, "stepwise": stepwise, "rating": rating}
     if rating is not None and not system.branches:
@@ -109,12 +136,33 @@ def missing_rates_reason(system: System) -> str | None:
     others = f" and {len(names) - 3} more" if len(names) > 3 else ""
     return (
         f"no repair time or transition rates for {', '.join(names[:3])}{others}; "
-        "give them, or assume a repair time with --assumed-mttr-h"
+        "give them, or assume a repair time with assumed_mttr_h"
     )
 
 
 def single_node(system: System, area: str | None = None) -> System:
-    """The whole system with no limits on transfer, or one area on its own, as one node."""
+    """The whole system with no limits on transfer, or one area on its own, as one node.
+
+    Parameters
+    ----------
+    system
+        A system with areas or buses.
+    area
+        The area to keep, without help from the others.
+
+    Returns
+    -------
+    System
+
+    References
+    ----------
+    The manual's page "Areas and Gencos".
+
+    Examples
+    --------
+    >>> print(convrel.assess(convrel.single_node(convrel.read_case("rts96-areas"))).lole)
+    0.1389139 h/yr
+    """
     if area is not None:
         check_choice("area", area, system.areas)
     tables: dict[str, Any] = {

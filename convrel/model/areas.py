@@ -3,26 +3,45 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 from convrel.model.arrays import Floats
+from convrel.model.choices import Sharing
 from convrel.model.errors import InputError, check_choice, check_mw
 from convrel.model.overrides import by_step, check_overrides
 from convrel.model.series import Series
 from convrel.model.units import Chain, check_outage_data, two_state_chain
 
-SHARING_RULES = ("order", "pro-rata")
+SHARING_RULES = get_args(Sharing)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tie:
     """A link that carries one area's surplus to another, through third areas if need be.
 
-    ``capacity_mw`` is the limit from ``from_area`` to ``to_area``, and back unless
-    ``reverse_capacity_mw`` is given. Either may be infinite. Short areas are served in the
-    order in which the system lists them.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    from_area, to_area
+        The names of its ends.
+    capacity_mw
+        The limit from ``from_area`` to ``to_area``, in MW. It may be infinite.
+    reverse_capacity_mw
+        The limit the other way, if that differs.
+    forced_outage_rate, mttr_h, technology, outage_profile, temperature
+        How it fails, as for a `Unit`.
+    overrides
+        Series that replace either limit, or ``mttr_h``, step by step. Each is named after its
+        field.
 
-    ``overrides`` may hold a series named after either limit, or ``mttr_h``. ``technology``,
-    ``outage_profile`` and ``temperature`` are as for a `Unit`.
+    References
+    ----------
+    The manual's page "Areas and Gencos".
+
+    Examples
+    --------
+    >>> tie = convrel.Tie(name="link", from_area="North", to_area="South", capacity_mw=500)
     """
 
     name: str
@@ -71,11 +90,30 @@ class Tie:
 
 @dataclass(frozen=True, kw_only=True)
 class Interface:
-    """One limit on the net flow over several ties, which all end in one ``area``.
+    """One limit on the net flow over several ties, which all end in one area.
 
-    ``members`` names the ties, and by default they are all those of the area. ``import_mw`` is the
-    limit toward the area, and away from it too unless ``export_mw`` is given. ``overrides`` may
-    hold a series named after either.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    area
+        The area at which the ties end.
+    import_mw
+        The limit toward the area, in MW.
+    export_mw
+        The limit away from it, if that differs.
+    members
+        The names of the ties. By default they are all those of the area.
+    overrides
+        Series that replace either limit step by step. Each is named after its field.
+
+    References
+    ----------
+    The manual's page "Areas and Gencos".
+
+    Examples
+    --------
+    >>> limit = convrel.Interface(name="into the North", area="North", import_mw=800)
     """
 
     name: str
@@ -113,15 +151,33 @@ class Interface:
 class Agreement:
     """Two or more areas that lend each other their surplus, never through a third party.
 
-    ``cap_mw`` is the most that any one member receives under the agreement. Short members are
-    served in the order of ``members``, or ``pro-rata`` to what each may receive. Lenders are
-    drawn on in the order of ``members``, and several agreements apply one after another.
+    Several agreements apply one after another.
+
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    members
+        The names of the areas. Lenders are drawn on in this order.
+    cap_mw
+        The most that any one member receives under the agreement, in MW.
+    sharing
+        Short members are served in their ``order``, or ``pro-rata`` to what each may receive.
+
+    References
+    ----------
+    Ding, Wang, Goel and Wu, *Reliability Assessment of Deregulated Generating Systems Using
+    Reliability Network Equivalent and Pseudo-Sequential Simulation Techniques*.
+
+    Examples
+    --------
+    >>> pool = convrel.Agreement(name="pool", members=("Genco 1", "Genco 2"), cap_mw=200)
     """
 
     name: str
     members: tuple[str, ...]
     cap_mw: float = math.inf
-    sharing: str = "order"
+    sharing: Sharing = "order"
 
     def __post_init__(self) -> None:
         owner = f"agreement {self.name!r}"

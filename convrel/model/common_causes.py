@@ -11,11 +11,28 @@ MEMBER_TABLES = ("units", "ties", "branches")
 
 @dataclass(frozen=True, kw_only=True)
 class CommonCause:
-    """A gas pipeline, a station or a tower, whose failure takes out all of its ``members``.
+    """A gas pipeline, a station or a tower, whose failure takes out several components at once.
 
-    Those are the names of ties, branches and whole rows of units. The cause begins ``rate_per_yr``
-    times in a year without it, lasts ``duration_h`` on average, and is independent of all else.
-    A member's own failures and repairs run on meanwhile.
+    It is independent of all else, and the members' own failures and repairs run on meanwhile.
+
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    members
+        The names of ties, branches and whole rows of units.
+    rate_per_yr
+        How many times it begins in a year without it.
+    duration_h
+        How many hours it lasts on average.
+
+    References
+    ----------
+    The manual's page "Common causes".
+
+    Examples
+    --------
+    >>> pipe = convrel.CommonCause(name="pipe", members=("gas",), rate_per_yr=0.2, duration_h=48)
     """
 
     name: str

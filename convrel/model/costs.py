@@ -9,10 +9,28 @@ from convrel.model.errors import InputError, check_mw, check_range
 
 @dataclass(frozen=True, kw_only=True)
 class DamageFunction:
-    """The cost per kW interrupted to one class of consumer, at rising durations.
+    """The cost of an interruption to one class of consumer, by how long it lasts.
 
     It is interpolated on log-log axes, and beyond its ends the cost per kWh is held. One point
     is therefore a flat price.
+
+    Parameters
+    ----------
+    consumer_class
+        Such as ``"residential"``.
+    duration_h
+        Some durations in hours, in rising order.
+    cost_per_kw
+        The cost at each, for a kW that is interrupted, in the currency of the system.
+
+    References
+    ----------
+    González-Fernández and Leite da Silva (2011), *Cross-Entropy Method for Reliability Worth
+    Assessment of Renewable Generating Systems*.
+
+    Examples
+    --------
+    >>> flat = convrel.DamageFunction(consumer_class="homes", duration_h=(1,), cost_per_kw=(5,))
     """
 
     consumer_class: str
@@ -34,9 +52,26 @@ class DamageFunction:
 
 @dataclass(frozen=True, kw_only=True)
 class CurtailmentShare:
-    """A class's share of the load cut between the next shallower depth and ``depth_mw``.
+    """The share of the load that is cut from one class of consumer, down to some depth of loss.
 
-    The shares at one depth sum to 1, and the deepest band goes on without end.
+    Parameters
+    ----------
+    consumer_class
+        A class that has a `DamageFunction`.
+    share
+        Its fraction of the load that is cut. The shares at one depth sum to 1.
+    depth_mw
+        The loss in MW at which this band ends. It begins at the next shallower depth, and the
+        deepest band goes on without end.
+
+    References
+    ----------
+    González-Fernández and Leite da Silva (2011), *Cross-Entropy Method for Reliability Worth
+    Assessment of Renewable Generating Systems*.
+
+    Examples
+    --------
+    >>> homes_first = convrel.CurtailmentShare(consumer_class="homes", depth_mw=500)
     """
 
     consumer_class: str

@@ -11,8 +11,21 @@ from convrel.model.limits import MAX_MW
 class InputError(ValueError):
     """Bad input: the message says where it is, what is wrong and, where known, the remedy.
 
-    ``table``, ``index`` (from 0) and ``field`` locate the fault in the model, so that a reader
-    can name the file, row and column that it came from.
+    Parameters
+    ----------
+    message
+        What the user reads.
+    table, index, field
+        Where the fault lies in a `System`, with rows counted from 0. A reader turns these into the
+        file, row and column that it came from.
+
+    Examples
+    --------
+    >>> try:
+    ...     convrel.Unit(name="gas", capacity_mw=100, forced_outage_rate=8)
+    ... except convrel.InputError as error:
+    ...     print(error.field)
+    forced_outage_rate
     """
 
     def __init__(

@@ -17,12 +17,27 @@ Window = tuple[int, int]
 
 @dataclass(frozen=True, kw_only=True)
 class Maintenance:
-    """A planned outage from step ``start`` to step ``end``, both inclusive and counted from 1.
+    """A planned outage. A unit may fail meanwhile, and so return already out.
 
-    It takes the whole group, or ``count`` of its units; rows with a count take the group's
-    units in turn. ``first_unit`` names them instead: that unit of the group, counted from 1, and
-    as many after it as make up the count. A unit's chain runs on during maintenance, so it
-    returns in steady state.
+    Parameters
+    ----------
+    unit
+        The name of a row of units.
+    start, end
+        The first and the last step, counted from 1.
+    count
+        How many of the row's units it takes: all by default. Outages with a count take the units
+        in turn.
+    first_unit
+        Names the units instead: this one, counted from 1, and as many after it as make the count.
+
+    References
+    ----------
+    The manual's page "The calendar".
+
+    Examples
+    --------
+    >>> refuelling = convrel.Maintenance(unit="U400", start=2017, end=3024, count=1)
     """
 
     unit: str

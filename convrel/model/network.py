@@ -2,20 +2,40 @@
 
 import math
 from dataclasses import dataclass
+from typing import get_args
 
+from convrel.model.choices import Rating
 from convrel.model.errors import InputError, check_count, check_mw, check_range
 from convrel.model.limits import HOURS_PER_YEAR
 
-RATINGS = ("continuous", "long", "short")
+RATINGS = get_args(Rating)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bus:
     """A node of the network, or a load point.
 
-    ``peak_load_mw`` sets the bus's share of those series of its area that name no bus. Buses of
-    ``priority`` 1 are served first and shed last; equal priorities shed in proportion to load.
-    ``consumer_class`` prices all of the bus's interruptions with that class's damage function.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    peak_load_mw
+        Sets its share of those series of its area that name no bus.
+    area
+        The name of its area, if the system has any.
+    priority
+        Buses of priority 1 are served first and shed last. Equal ones shed in proportion to load.
+    consumer_class
+        Prices all of its interruptions with that class's `DamageFunction`.
+
+    References
+    ----------
+    Kanchari Bavajigari (2019), *Composite System Reliability Evaluation and Effective Capacity
+    Evaluation of Time Limited Energy Resources*.
+
+    Examples
+    --------
+    >>> town = convrel.Bus(name="7", peak_load_mw=125)
     """
 
     name: str
@@ -31,15 +51,39 @@ class Bus:
 
 @dataclass(frozen=True, kw_only=True)
 class Branch:
-    """A line or transformer of the DC network. A rating may be infinite.
+    """A line or transformer of the DC network.
 
-    A phase shifter has a fixed ``shift_deg``. Its flow in MW is 100 × (the difference of the angles
-    at its ends, less the shift, in radians) / ``x_pu``, so reactances must be on a base of 100 MVA.
-    A ``dc_line`` carries whatever is best within its rating, and its ``x_pu`` is not used.
-    ``reverse_rating_mw`` gives one another limit from ``to_bus`` to ``from_bus``.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    from_bus, to_bus
+        The names of its ends.
+    x_pu
+        Its reactance, per unit.
+    rating_mw, long_rating_mw, short_rating_mw
+        Its continuous and emergency limits in MW. Each may be infinite.
+    outage_rate_per_yr, outage_duration_h
+        How often it fails, and for how many hours on average.
+    technology, outage_profile, temperature
+        As for a `Unit`. They replace the chance that the branch is out, and keep the duration.
+    shift_deg
+        A fixed phase shift, in degrees. The flow in MW is 100 × (the difference of the angles at
+        the ends, less the shift, in radians) / ``x_pu``, so reactances must be on a base of 100
+        MVA.
+    dc_line
+        Whether it carries whatever is best within its rating. Its ``x_pu`` is then not used.
+    reverse_rating_mw
+        A DC line's limit from ``to_bus`` to ``from_bus``, if that differs.
 
-    ``technology``, ``outage_profile`` and ``temperature`` are as for a `Unit`. They replace the
-    probability that the branch is out, and keep its ``outage_duration_h``.
+    References
+    ----------
+    Kanchari Bavajigari (2019), *Composite System Reliability Evaluation and Effective Capacity
+    Evaluation of Time Limited Energy Resources*.
+
+    Examples
+    --------
+    >>> line = convrel.Branch(name="A1", from_bus="1", to_bus="2", x_pu=0.014, rating_mw=175)
     """
 
     name: str

@@ -1,8 +1,10 @@
 """Time series, and the weighted scenarios that they may differ by."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from convrel.model.arrays import Floats, Ints
 from convrel.model.errors import InputError, check_count, check_range
@@ -11,10 +13,25 @@ from convrel.model.limits import MAX_MW
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """One possible course of the series, such as a weather year, with its probability.
+    """One course that the series may take, such as a weather year.
 
-    ``steps`` is its own length, where that is less than the timeline's: 8760 beside a leap year.
-    Its series still have a value for every step of the timeline, and those past its end are unused.
+    Parameters
+    ----------
+    name
+        Such as ``"1991"``.
+    probability
+        Its chance. Those of a system sum to 1.
+    steps
+        Its own length, where that is less than the timeline's: 8760 beside a leap year. Its series
+        still have a value for every step of the timeline, and those past its end are not used.
+
+    References
+    ----------
+    The manual's page "The case format".
+
+    Examples
+    --------
+    >>> dry = convrel.Scenario(name="dry", probability=0.2)
     """
 
     name: str
@@ -29,16 +46,39 @@ class Scenario:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Series:
-    """A value for each step: MW for load, supply, demand and inflow; per unit for a profile.
+    """A value for each step.
 
-    ``values`` is given as one sequence for all scenarios or as one row per scenario, and is
-    kept as a read-only array of shape (1 or scenarios, steps).
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    values
+        One sequence for all scenarios, or one row for each. They are MW for load, supply, demand
+        and inflow, and per unit for a profile. They are kept as a read-only array of shape
+        (1 or scenarios, steps).
+    area, bus
+        Where it is, in a system that has areas or buses.
+
+    References
+    ----------
+    The manual's page "The case format".
+
+    Examples
+    --------
+    >>> convrel.Series(name="wind", values=[120, 80, 0]).values.shape
+    (1, 3)
     """
 
     name: str
     values: Floats
     area: str | None = None
     bus: str | None = None
+
+    if TYPE_CHECKING:  # so that a list passes for the values
+
+        def __init__(
+            self, *, name: str, values: ArrayLike, area: str | None = None, bus: str | None = None
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         try:

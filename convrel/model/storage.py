@@ -1,14 +1,16 @@
 """Resources that carry history: stores, resources with limited hours, and shiftable demand."""
 
 from dataclasses import dataclass
+from typing import get_args
 
+from convrel.model.choices import StorageRule, StorageStart
 from convrel.model.errors import InputError, check_count, check_mw, check_range
 from convrel.model.overrides import check_overrides, override_of
 from convrel.model.series import Series
 from convrel.model.units import Chain, check_outage_data, two_state_chain
 
-STORAGE_RULES = ("level", "in-turn")
-STORAGE_STARTS = ("given", "cyclic")
+STORAGE_RULES = get_args(StorageRule)
+STORAGE_STARTS = get_args(StorageStart)
 RESOURCES_WITH_HISTORY = ("storage", "limited", "shiftable")
 _STORE_OVERRIDES = (
     *("power_mw", "charge_mw", "energy_mwh", "efficiency", "self_discharge_per_h"),
@@ -24,20 +26,46 @@ _SHIFTABLE_OVERRIDES = (
 class Store:
     """A battery, a pumped store, a reservoir or a hybrid plant.
 
-    ``efficiency`` is the round trip, lost on charging. ``initial_charge`` is a fraction of
-    ``energy_mwh``. ``charge_mw`` is ``power_mw`` unless given, and 0 for a reservoir that cannot
-    pump. ``inflow`` names a series in MW that fills the store without loss; what is neither
-    used nor stored spills. With ``loses_inflow`` it also spills while the store has failed.
-    ``self_discharge_per_h`` is the share of its charge that it loses in an hour.
+    It discharges only in a shortage, and charges whenever there is power to spare.
 
-    With ``connection_mw`` it is a hybrid plant, such as solar with a battery, and ``inflow`` is the
-    plant's output. That goes to the grid first, like a unit's. What the connection cannot carry
-    is stored as if charged, and the store may use only the room that is left on the connection.
-    ``grid_charge_mw`` is the most that the whole plant draws, by default ``connection_mw``. An
-    outage takes out the whole plant.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    power_mw, energy_mwh
+        The most that it gives, in MW, and holds, in MWh.
+    efficiency
+        That of the round trip, as a fraction. The loss is taken on charging.
+    initial_charge
+        How full it starts, as a fraction.
+    charge_mw
+        The most that it draws: ``power_mw`` by default, and 0 for a reservoir that cannot pump.
+    inflow
+        The name of a series in MW that fills it without loss. What is not used or stored spills.
+    loses_inflow
+        Whether the inflow also spills while the store has failed.
+    self_discharge_per_h
+        The share of its charge that it loses in an hour.
+    connection_mw
+        Makes it a hybrid plant, such as solar with a battery, behind a connection of so many MW.
+        ``inflow`` is then the plant's output, and goes to the grid first. What the connection
+        cannot carry is stored, and an outage takes out the whole plant.
+    grid_charge_mw
+        The most that a hybrid plant draws from the grid: ``connection_mw`` by default.
+    area, bus
+        Where it is, in a system that has areas or buses.
+    forced_outage_rate, mttr_h, technology, outage_profile, temperature
+        How it fails, as for a `Unit`.
+    overrides
+        Series that replace some of its numbers step by step. Each is named after its field.
 
-    ``overrides`` holds series named after the numbers that change with time. ``technology``,
-    ``outage_profile`` and ``temperature`` are as for a `Unit`.
+    References
+    ----------
+    Stores share a shortage by the rule of Evans, Tindemans and Angeli, arXiv 1807.09044.
+
+    Examples
+    --------
+    >>> battery = convrel.Store(name="battery", power_mw=200, energy_mwh=800, efficiency=0.85)
     """
 
     name: str
@@ -88,7 +116,27 @@ class Store:
 class LimitedResource:
     """Demand response, or a plant with limited running hours, called only in a shortage.
 
-    A ``continuous`` resource runs once a day, for all of its hours from the moment it is called.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    power_mw
+        The most that it gives, in MW.
+    hours_per_day, calls_per_year
+        How long and how often it may run.
+    continuous
+        Whether it runs once a day, for all of its hours from the moment at which it is called.
+    area, bus
+        Where it is, in a system that has areas or buses.
+
+    References
+    ----------
+    Kanchari Bavajigari (2019), *Composite System Reliability Evaluation and Effective Capacity
+    Evaluation of Time Limited Energy Resources*.
+
+    Examples
+    --------
+    >>> smelter = convrel.LimitedResource(name="smelter", power_mw=150, hours_per_day=4)
     """
 
     name: str
@@ -111,16 +159,39 @@ class LimitedResource:
 class Shiftable:
     """Demand that can wait in a shortage, such as managed EV charging, and is then paid back.
 
-    Up to ``power_mw`` is put off, until ``energy_mwh`` is owed. The debt is paid back from spare
-    capacity, at up to ``payback_mw`` (by default ``power_mw``). What is still owed ``window_h``
-    after the end of the step in which the debt began, or when the timeline ends, is unserved.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    power_mw
+        The most that is put off at once, in MW.
+    energy_mwh
+        The most that may be owed, in MWh.
+    window_h
+        The hours within which a debt must be paid, from the end of the step in which it began.
+        What is still owed then, or when the timeline ends, is unserved.
+    payback_mw
+        The most that is paid back at once, from spare capacity: ``power_mw`` by default.
+    interest_per_h
+        The share by which the debt grows in an hour. At −1 it is forgiven.
+    borrow_efficiency, payback_efficiency
+        The MWh of debt that a MWh put off adds, and the MWh that it takes to clear one.
+    initial_debt
+        What is owed at the start, as a fraction of ``energy_mwh``.
+    area, bus
+        Where it is, in a system that has areas or buses.
+    forced_outage_rate, mttr_h, technology, outage_profile, temperature
+        How it fails, as for a `Unit`.
+    overrides
+        Series that replace some of its numbers step by step. Each is named after its field.
 
-    The next four are those of PRAS. The debt grows by ``interest_per_h``, and at −1 it is forgiven.
-    A MWh that is put off adds ``borrow_efficiency`` to it, and ``payback_efficiency`` MWh clear
-    one. ``initial_debt`` is a fraction of ``energy_mwh``.
+    References
+    ----------
+    The rules are those of the demand response of NREL's PRAS, version 0.8.
 
-    ``overrides`` holds series named after the numbers that change with time. ``technology``,
-    ``outage_profile`` and ``temperature`` are as for a `Unit`.
+    Examples
+    --------
+    >>> cars = convrel.Shiftable(name="cars", power_mw=300, energy_mwh=1200, window_h=10)
     """
 
     name: str

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from convrel.model.areas import Agreement, Interface, Tie
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.calendar_warnings import with_calendar_warnings
+from convrel.model.choices import OutageResponse, Rating, Sharing, StorageRule, StorageStart
 from convrel.model.common_causes import CommonCause
 from convrel.model.consistency import (
     LOCATED_TABLES,
@@ -38,23 +39,69 @@ _SEVEN_STEPS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class System:
-    """A power system. Derive a changed one with ``dataclasses.replace`` or ``convrel.adjust``.
+    """A power system. It is immutable: derive another with ``dataclasses.replace`` or `adjust`.
 
-    Net load is ``load`` less ``supply`` plus ``demand``. Without ``areas`` the system is one
-    node; with them every unit, series and resource names its area, or a bus that does.
-    ``load_uncertainty`` is the standard deviation of the load forecast as a fraction. It scales
-    ``load`` alone, by one factor for all areas and steps. ``stepwise`` lets components change
-    state only between steps. ``rating`` picks the branch rating. ``warnings`` carries what the
-    reader had to say about the data, and what must be said of the calendar, into every result.
+    `read_case` and `build_system` are the easy ways to make one. Net load is ``load`` less
+    ``supply`` plus ``demand``.
 
-    ``storage_rule`` says how stores share a shortage: ``level`` or ``in-turn``. ``storage_start``
-    says how full they are when a pass begins: ``given`` by their ``initial_charge``, or
-    ``cyclic``, as in the long run. ``sharing`` says how tied areas share a shortage: in their
-    ``order``, or ``pro-rata`` to what each would lose alone.
+    Parameters
+    ----------
+    name, description
+        What results and reports call it.
+    timeline
+        The steps that every series has.
+    units, maintenance, common_causes
+        The generating units, their planned outages, and the failures that take out several.
+    load, supply, demand
+        Series in MW: the load, what wind and solar give, and added demand such as EV charging.
+    profiles, inflows
+        The series that units name to scale their capacity, and that stores name to fill them.
+    scenarios
+        The weather years, or other courses that the series may take.
+    storage, limited, shiftable
+        The resources whose output depends on earlier hours.
+    areas
+        Their names. Without any the system is one node. With them, every unit, series and resource
+        names its area, or a bus that does.
+    ties, interfaces, agreements
+        How areas help each other.
+    buses, branches
+        A DC network.
+    damage, curtailment, currency
+        What interruptions cost, whose load is cut, and the label of those costs.
+    load_uncertainty
+        The standard deviation of the load forecast, as a fraction. It scales ``load`` alone, by one
+        factor for all areas and steps.
+    stepwise
+        Whether components change state only between steps.
+    rating
+        Which of its limits applies to every branch.
+    storage_rule
+        Stores share a shortage so as to run out together (``level``), or are emptied ``in-turn``.
+    storage_start
+        Stores begin a year as ``given`` by their initial charge, or as in the long run
+        (``cyclic``).
+    sharing
+        Tied areas are served in their ``order``, or ``pro-rata`` to what each would lose alone.
+    outage_rates, outage_curves, temperature
+        Forced outage rates that change: as series, or as curves with series in °C.
+    outage_response
+        The chance of being out is that rate at once (``immediate``), or follows it as failures and
+        repairs come (``lagged``).
+    warnings
+        What the reader had to say of the data. Every result repeats them.
 
-    A forced outage rate may follow a series of ``outage_rates``, or one of ``outage_curves`` at a
-    ``temperature`` in °C. ``outage_response`` says whether the chance of being out is that rate at
-    once (``immediate``), or follows it as failures and repairs come (``lagged``).
+    References
+    ----------
+    The manual's page "The case format" has a table for each of these.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> rts = convrel.read_case("rts79")
+    >>> peaker = convrel.Unit(name="peaker", capacity_mw=100, forced_outage_rate=0.08, mttr_h=40)
+    >>> replace(rts, units=(*rts.units, peaker)).installed_mw
+    3505.0
     """
 
     name: str = "system"
@@ -78,17 +125,17 @@ class System:
     curtailment: tuple[CurtailmentShare, ...] = ()
     load_uncertainty: float = 0.0
     stepwise: bool = False
-    rating: str = "continuous"
+    rating: Rating = "continuous"
     currency: str = "$"
     description: str = ""
     warnings: tuple[str, ...] = ()
-    storage_rule: str = "level"
-    storage_start: str = "given"
-    sharing: str = "order"
+    storage_rule: StorageRule = "level"
+    storage_start: StorageStart = "given"
+    sharing: Sharing = "order"
     outage_rates: tuple[Series, ...] = ()
     temperature: tuple[Series, ...] = ()
     outage_curves: tuple[OutageCurve, ...] = ()
-    outage_response: str = "immediate"
+    outage_response: OutageResponse = "immediate"
     common_causes: tuple[CommonCause, ...] = ()
     shiftable: tuple[Shiftable, ...] = ()
     interfaces: tuple[Interface, ...] = ()

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from convrel.model.arrays import Ints
+from convrel.model.choices import Period
 from convrel.model.clock import (
     DAY_S,
     after_whole_years,
@@ -31,7 +32,7 @@ from convrel.model.years import (
     years_of_seasons,
 )
 
-PERIODS = ("hour", "day", "week", "month", "year")
+PERIODS = get_args(Period)
 _SECONDS = {"hour": 3600, "day": DAY_S, "week": 7 * DAY_S}
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 # Whole years aside, a gap longer than this is one between seasons.
@@ -40,17 +41,36 @@ _LEAP_GAP = timedelta(days=3)
 
 @dataclass(frozen=True, kw_only=True)
 class Timeline:
-    """``steps`` equal steps of ``step_h`` hours. The last step wraps to the first.
+    """Equal steps of time. The last wraps to the first.
 
-    ``start`` is when the first step begins. Without it, every year begins at midnight on
-    1 January. A step belongs to the period in which it begins. ``resumes`` has a pair for each
-    gap in the dates: the number of steps before the gap, and when the next one begins.
+    A step belongs to the day, month and year in which it begins.
 
-    Dates are on the clock of ``time_zone``, summer time included, and any with an offset are
-    converted to it. Without a zone the clock never changes, and ``is_utc`` says that it is UTC.
+    Parameters
+    ----------
+    steps, step_h
+        How many steps there are, and the hours of each.
+    start
+        When the first step begins. Without it, every year begins at midnight on 1 January.
+    resumes
+        A pair for each gap in the dates: the number of steps before it, and when the next begins.
+    time_zone
+        Dates are on its clock, summer time included, and any with an offset are converted to it.
+        Without a zone the clock never changes.
+    is_utc
+        Whether a clock without a zone is known to be UTC.
+    given_years
+        How many years the series stands for, where its length or its dates do not say.
+    seasons
+        The months of each season, as pairs or as a mapping from its name.
 
-    ``given_years`` is how many years the series stands for, where its length or its dates do not
-    say. ``seasons`` gives each season's name its months, as pairs or as a mapping.
+    References
+    ----------
+    The manual's page "The calendar".
+
+    Examples
+    --------
+    >>> convrel.Timeline(steps=17_520, step_h=0.5).years
+    1.0
     """
 
     steps: int

@@ -57,8 +57,23 @@ def check_outage_data(owner: str, forced_outage_rate: float, mttr_h: float | Non
 class UnitStates:
     """The capacity states of a unit that can be derated.
 
-    ``rates_per_h[i][j]`` is the transition rate from state i to state j. Where rates are given
-    their steady state is used, and it must agree with ``probability`` to 0.001.
+    Parameters
+    ----------
+    available_mw
+        The MW that the unit has in each state.
+    probability
+        The chance of each state.
+    rates_per_h
+        ``rates_per_h[i][j]`` is the rate per hour from state i to state j, which frequencies need.
+        The steady state of the rates is then used, and must agree with ``probability`` to 0.001.
+
+    References
+    ----------
+    The manual's page "The exact method" states the assumptions.
+
+    Examples
+    --------
+    >>> states = convrel.UnitStates(available_mw=(400, 200, 0), probability=(0.84, 0.08, 0.08))
     """
 
     available_mw: tuple[float, ...]
@@ -135,16 +150,42 @@ def steady_state(rates_per_h: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class Unit:
-    """``count`` identical, independent generating units of ``capacity_mw`` each.
+    """A generating unit, or several alike that fail independently.
 
-    ``states``, where given, replaces ``forced_outage_rate`` and ``mttr_h``. ``profile`` names a
-    per-unit series that scales the capacity of every state.
+    Parameters
+    ----------
+    name
+        What other records, and results, call it.
+    capacity_mw, count
+        The MW of each, and how many there are.
+    forced_outage_rate
+        The share of the time for which each is out, as a fraction.
+    mttr_h
+        The mean time to repair, in hours. Frequencies and stores need it.
+    states
+        Derated states, which replace those two.
+    profile
+        The name of a series, per unit, that scales the capacity of every state.
+    area, bus
+        Where it is, in a system that has areas or buses.
+    technology
+        Its class, for accreditation. An `OutageCurve` of this class replaces the outage rate.
+    outage_profile
+        The name of one of the system's ``outage_rates``, which replaces both of those.
+    temperature
+        The name of the series at which the curve is read. By default it is that of the unit's area.
+    overrides
+        A series named ``mttr_h`` replaces that step by step.
+    maintenance_weeks
+        The weeks a year that `schedule_maintenance` is to place. They have no effect before that.
 
-    ``outage_profile`` names a series of the system's ``outage_rates`` that replaces
-    ``forced_outage_rate``. Without one, an outage curve for the unit's ``technology`` (the column
-    ``class``) does so, at the series that ``temperature`` names, or else at that of its area.
-    ``overrides`` may hold a series named ``mttr_h``. ``maintenance_weeks`` are the weeks a year
-    that ``schedule_maintenance`` is to place; they have no effect before that.
+    References
+    ----------
+    The manual's page "The exact method" states the assumptions.
+
+    Examples
+    --------
+    >>> gas = convrel.Unit(name="gas", capacity_mw=100, count=3, forced_outage_rate=0.05, mttr_h=50)
     """
 
     name: str

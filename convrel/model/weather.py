@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 
 from convrel.model.arrays import Floats
+from convrel.model.choices import OutageResponse
 from convrel.model.errors import InputError, check_range, nearest_name
 from convrel.model.overrides import override_of
 from convrel.model.series import padded
@@ -17,16 +18,35 @@ from convrel.model.series import padded
 if TYPE_CHECKING:
     from convrel.model.system import System
 
-OUTAGE_RESPONSES = ("immediate", "lagged")
+OUTAGE_RESPONSES = get_args(OutageResponse)
 FAILING_TABLES = ("units", "storage", "shiftable", "ties", "branches")
 COLDEST_C, HOTTEST_C = -90.0, 65.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class OutageCurve:
-    """The forced outage rate of one ``technology`` at some temperatures, in rising order.
+    """How the forced outage rate of a technology follows the temperature.
 
-    It is linear between the points, and held beyond the ends.
+    It is linear between its points, and held beyond the ends.
+
+    Parameters
+    ----------
+    technology
+        The class of the components that follow it.
+    temperature_c
+        Some temperatures in °C, in rising order.
+    forced_outage_rate
+        The rate at each, as a fraction.
+
+    References
+    ----------
+    Murphy, Sowell and Apt (2019), *Applied Energy* 253, 113513.
+
+    Examples
+    --------
+    >>> cold = convrel.OutageCurve(
+    ...     technology="gas", temperature_c=(-15, 5), forced_outage_rate=(0.2, 0.04)
+    ... )
     """
 
     technology: str

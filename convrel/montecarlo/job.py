@@ -67,7 +67,7 @@ class SimulationJob:
     Unless ``by_place``, only the system's hours and energy are found. ``keep_years`` keeps each
     year of each pass. ``warm_ups`` passes lead up to each one that is recorded. With
     ``nudging``, every day of loss is replayed with each nudge. A run that ``is_for_well_being``
-    stops on the errors of the marginal state.
+    stops on the errors of the marginal state. With ``trace_columns``, plain passes are traced.
     """
 
     model: Model
@@ -89,6 +89,7 @@ class SimulationJob:
     warm_ups: int = 0
     nudging: Nudging | None = None
     is_for_well_being: bool = False
+    trace_columns: int = 0
 
     @property
     def least_samples(self) -> int:
@@ -186,6 +187,7 @@ class SimulationJob:
             "probability": model.probability,
             "is_felt": np.zeros(model.sites, np.bool_),
             "work": np.zeros(3),
+            "trace": np.zeros((model.steps if self.trace_columns else 0, self.trace_columns)),
         }
         if self.times is None:
             return Chronological(**parts)

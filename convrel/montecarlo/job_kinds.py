@@ -24,6 +24,7 @@ from convrel.results.indices import unit_of
 
 # A distorted pass starts afresh after this long. With several places, each start picks a place.
 _NODE_WINDOW_H, _PLACES_WINDOW_H = 24, 6
+_SHORT_BATCHES = 8
 
 
 def job_of(
@@ -65,6 +66,12 @@ def job_of(
         hours_scale=1 / system.timeline.years,
         hours_unit=unit_of("lole", system),
     )
+
+
+def in_short_batches(job: SimulationJob) -> SimulationJob:
+    """A plain job that can stop sooner, for a run that is rough or whose samples are slow."""
+    batch_size = 2 * max(job.batch_size // (2 * _SHORT_BATCHES), 1)
+    return replace(job, batch_size=batch_size, round_size=job.strata.round_size(batch_size))
 
 
 def in_one_pass(job: SimulationJob) -> SimulationJob:

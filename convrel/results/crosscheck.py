@@ -4,7 +4,15 @@ from convrel.results.result import Result
 
 
 class Crosscheck(Result):
-    """Figures beside their references with z-scores, in ``comparison`` and any further tables."""
+    """The `Result` of `crosscheck`. Its table ``comparison`` has each figure with its reference.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> theirs = pd.DataFrame({"index": ["LOLE"], "value": [12.0], "std_error": [0.1]})
+    >>> convrel.crosscheck("rts79", results=theirs).agrees
+    False
+    """
 
     kind = "crosscheck"
 

@@ -16,7 +16,14 @@ _TAIL = 0.05
 
 
 class Distribution(Result):
-    """The spread of hours lost, unserved energy, events and days with loss over years."""
+    """The `Result` of `distribution`: the spread of hours lost, energy and events over years.
+
+    Examples
+    --------
+    >>> spread = convrel.distribution("rbts", method="hybrid")
+    >>> round(spread.distributions["lole"]["mean"], 2)
+    1.09
+    """
 
     kind = "distribution"
 

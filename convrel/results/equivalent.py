@@ -9,9 +9,15 @@ from convrel.results.result import Result
 
 
 class Equivalent(Result):
-    """The table ``equivalent``, and the case tables ``units``, ``states`` and ``transitions``.
+    """The `Result` of `equivalent` and `reserve_provider`.
 
-    There is no ``transitions`` table where repair times are missing or there is only one state.
+    It has the table ``equivalent``, and the case tables ``units``, ``states`` and ``transitions``.
+    The last is missing where repair times are, or where there is only one state.
+
+    Examples
+    --------
+    >>> convrel.equivalent("rbts").unit.capacity_mw
+    240.0
     """
 
     kind = "equivalent"

@@ -4,19 +4,47 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from convrel.model.errors import InputError
+
 # The normal quantile of a two-sided 95% interval.
 Z_95 = 1.959963984540054
 
 
-@dataclass(frozen=True, kw_only=True, init=False)
+@dataclass(frozen=True, kw_only=True, init=False, eq=False)
 class Estimate:
-    """An index with its unit and its standard error, which is 0 where nothing was sampled.
+    """A number that knows its unit and how far it can be trusted.
 
-    ``value`` is None where the index cannot be had, and ``note`` then gives the reason.
-    ``interval`` is the 95% confidence interval of a sampled value. ``bracket`` holds the values
-    between which the truth is certain to lie, where convolution is not exact. ``bound`` is
-    ``lower`` or ``upper`` where the value is only a bound on the index. ``weather_std_error`` is
-    the standard error that comes from having only so many weather years, where there are several.
+    ``float``, ``round``, format specifiers and comparisons act on its value. ``str`` gives the
+    digits that its error supports, with the unit.
+
+    Parameters
+    ----------
+    value
+        None where the index cannot be had.
+    std_error
+        Its standard error, in the same unit. It is 0 where nothing was sampled.
+    unit
+        Such as ``"h/yr"``.
+    interval
+        The 95% confidence interval of a sampled value.
+    bracket
+        The values between which the truth is sure to lie, where convolution is not exact.
+    bound
+        Says that the value is only a lower or an upper bound on the index.
+    note
+        Why it is a bound, or why it cannot be had.
+    weather_std_error
+        The standard error that comes from having only so many weather years.
+
+    References
+    ----------
+    The manual's page "Indices".
+
+    Examples
+    --------
+    >>> lole = convrel.Estimate(value=2.8634, std_error=0.051, unit="h/yr")
+    >>> print(lole, f"{lole:.1f}", lole < 3)
+    2.863 ± 0.051 h/yr 2.9 True
     """
 
     value: float | None
@@ -86,8 +114,10 @@ class Estimate:
         if self.value is None:
             return "not available"
         sign = {"lower": "≥ ", "upper": "≤ ", None: ""}[self.bound]
+        if self.bound and not self.std_error:
+            return f"{sign}{_rounded(self.value, 3, is_up=self.bound == 'upper'):.7g}"
         if not self.std_error:
-            return f"{sign}{self.value:.7g}"
+            return f"{self.value:.7g}"
         size = math.floor(math.log10(max(abs(self.value), self.std_error)))
         exponent = 0 if -4 <= size < 7 else size
         value, error = self.value / 10.0**exponent, self.std_error / 10.0**exponent
@@ -100,6 +130,54 @@ class Estimate:
             return f"{self.digits} ({self.note})" if self.note else self.digits
         return f"{self.digits} {self.unit}".rstrip()
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec and self.value is not None else str(self)
+
+    def __float__(self) -> float:
+        if self.value is None:
+            raise InputError(f"the figure is {self}")
+        return float(self.value)
+
+    def __round__(self, ndigits: int | None = None) -> float:
+        return round(float(self), ndigits)
+
+    def __eq__(self, other: object) -> bool:
+        """Two estimates are equal only in all their fields."""
+        if isinstance(other, Estimate):
+            return vars(self) == vars(other)
+        return self.value is not None and self.value == other
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    def __lt__(self, other: "Estimate | float") -> bool:
+        return float(self) < self._comparable(other)
+
+    def __le__(self, other: "Estimate | float") -> bool:
+        return float(self) <= self._comparable(other)
+
+    def __gt__(self, other: "Estimate | float") -> bool:
+        return float(self) > self._comparable(other)
+
+    def __ge__(self, other: "Estimate | float") -> bool:
+        return float(self) >= self._comparable(other)
+
+    def _comparable(self, other: "Estimate | float") -> float:
+        """Hours a year are not to be held against days a year, though both are called LOLE."""
+        if not isinstance(other, Estimate):
+            return other
+        if self.unit and other.unit and self.unit != other.unit:
+            raise InputError(f"{self} cannot be compared with {other}, as the units differ")
+        return float(other)
+
+
+def _rounded(value: float, digits: int, *, is_up: bool) -> float:
+    """Up or down to so many digits, so that a bound is still one."""
+    if not 0 < abs(value) < math.inf:
+        return value
+    size = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
+    return (math.ceil if is_up else math.floor)(round(value / size, 9)) * size
+
 
 def unavailable(reason: str) -> Estimate:
     """An index that cannot be had, with the reason."""
@@ -109,6 +187,14 @@ def unavailable(reason: str) -> Estimate:
 def bracket_columns(name: str, estimate: Estimate) -> dict[str, float]:
     """The ends of any bracket, as the columns that follow a table's column of this name."""
     return dict(zip((f"{name}_low", f"{name}_high"), estimate.bracket or (), strict=False))
+
+
+def interval_text(estimate: Estimate) -> str:
+    """The ends of any 95% interval, to the place of the second digit of the standard error."""
+    if not (estimate.interval and estimate.std_error):
+        return ""
+    places = 1 - math.floor(math.log10(min(estimate.std_error, 1e300)))
+    return " to ".join(f"{round(end, places):.7g}" for end in estimate.interval)
 
 
 def bracket_text(estimate: Estimate) -> str:

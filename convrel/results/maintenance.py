@@ -11,7 +11,15 @@ from convrel.results.screening import Screening
 
 
 class MaintenanceSchedule(Screening):
-    """Its ``frame`` is a ``maintenance`` table. Any indices are those of the case with it."""
+    """The `Result` of `schedule_maintenance`. Its ``frame`` is a ``maintenance`` table.
+
+    Any indices are those of the system with the schedule.
+
+    Examples
+    --------
+    >>> convrel.schedule_maintenance("rts79", weeks={"U350": 5}).frame["unit"].tolist()
+    ['U350']
+    """
 
     kind = "maintenance"
 

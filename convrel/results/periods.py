@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from convrel.model.arrays import Floats, Ints
 from convrel.model.calendar_warnings import day_end_warnings
+from convrel.model.choices import Breakdown
 from convrel.model.system import System
 from convrel.model.timeline import PERIODS, season_numbers
 from convrel.results.indices import DURATIONS, INDICES, PER_HOUR
@@ -23,7 +24,7 @@ StepTotals = Mapping[str, Floats]
 """What each step adds to an index (``lole`` hours, ``eens`` MWh, ``lolf`` events and so on)."""
 
 # What ``by`` may be. Each has the table ``by_<name>``, and for areas ``areas_by_<name>``.
-BREAKDOWNS = (*PERIODS, "season", "scenario")
+BREAKDOWNS = get_args(Breakdown)
 
 _TABLES = {"hourly": None} | {f"by_{period}": period for period in (*PERIODS, "season")}
 

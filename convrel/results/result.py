@@ -13,6 +13,7 @@ import numpy as np
 
 from convrel._version import __version__
 from convrel.model.errors import InputError, nearest_name
+from convrel.results.display import as_shown
 from convrel.results.estimate import Estimate
 from convrel.results.indices import INDICES
 
@@ -66,15 +67,56 @@ class Tables(Mapping[str, "pd.DataFrame"]):
         return Tables, (dict(self),)
 
 
+class _Index:
+    """One of a result's ``indices``, as an attribute that editors and type checkers know."""
+
+    def __set_name__(self, owner: type, key: str) -> None:
+        self._key = key
+        self.__doc__ = f"{INDICES[key].label}: {INDICES[key].meaning}."
+
+    def __get__(self, result: Result, owner: type) -> Estimate:
+        if result is None:
+            return self
+        if self._key not in result.indices:
+            others = ", ".join(result.indices) or f"only the tables {', '.join(result.tables)}"
+            raise AttributeError(f"this result has no {self._key}; it has {others}")
+        return result.indices[self._key]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """The outcome of a study. Each index is also an attribute, such as ``result.lole``.
+    """The outcome of a study. Each index that it has is also an attribute, such as ``lole``.
 
-    ``details`` holds plain values that the JSON carries at its top level, such as the seed.
-    ``tables`` holds DataFrames with a default index and scalar cells; ``shown`` names those that
-    are printed, the main one first. ``notes`` are sentences on how the result was reached.
-    ``read`` is the summary of the system, or a line for each of several.
     Subclasses add only properties, so that every result is saved and opened in the same way.
+
+    Parameters
+    ----------
+    case, read
+        The name of the system, and a line on what it holds; or a line for each of several.
+    method, exact
+        How the figures were reached, and whether nothing was approximated or sampled.
+    indices
+        An `Estimate` for each index of the whole system.
+    areas, buses
+        The same for each area and bus.
+    details
+        Plain values, such as the seed, which the JSON carries at its top level.
+    tables, shown
+        DataFrames by name, and the names of those that are printed, the main one first.
+    notes, warnings
+        Sentences on the method, and on whatever could make the figures mislead.
+    version
+        The release of convrel that made it.
+
+    References
+    ----------
+    The manual's page "Indices".
+
+    Examples
+    --------
+    >>> result = convrel.assess("rts79")
+    >>> print(result.eens, result.exact)
+    1176.298 MWh/yr True
     """
 
     kind: ClassVar[str] = "result"
@@ -93,12 +135,26 @@ class Result:
     version: str = __version__
     read: str = ""
 
-    def __getattr__(self, key: str) -> Estimate:
-        if key not in INDICES:
-            raise AttributeError(f"{type(self).__name__} has no attribute {key!r}")
-        if key not in self.indices:
-            raise AttributeError(f"this result has no {key}; it has {', '.join(self.indices)}")
-        return self.indices[key]
+    lolp = _Index()
+    lole = _Index()
+    lole_daily_peak = _Index()
+    epns = _Index()
+    eens = _Index()
+    neue = _Index()
+    lolf = _Index()
+    lold = _Index()
+    lol_days = _Index()
+    lolc = _Index()
+    healthy_probability = _Index()
+    healthy_hours = _Index()
+    healthy_frequency = _Index()
+    healthy_duration = _Index()
+    marginal_probability = _Index()
+    marginal_hours = _Index()
+    marginal_frequency = _Index()
+    marginal_duration = _Index()
+    elcc = _Index()
+    efc = _Index()
 
     def table(self, name: str) -> pd.DataFrame:
         """One of ``tables``, or a clear error."""
@@ -161,9 +217,12 @@ class Result:
         content["tables"] = {name: self.tables[name].to_dict("records") for name in names}
         return {key: _plain(item) for key, item in content.items()}
 
+    def _shown_frames(self) -> list[pd.DataFrame]:
+        return [as_shown(self.tables[name], is_sampled=is_sampled(self)) for name in self.shown]
+
     def __repr__(self) -> str:
         lines = [f"  {INDICES[key].label}: {estimate}" for key, estimate in self.indices.items()]
-        lines += [self.tables[name].to_string(index=False, max_rows=20) for name in self.shown]
+        lines += [frame.to_string(index=False, max_rows=20) for frame in self._shown_frames()]
         lines += [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
         return "\n".join([*self._opening, *lines])
 
@@ -179,9 +238,14 @@ class Result:
         parts = [*(f"<p>{line}</p>" for line in read), f"<p><b>{headline}</b></p>"]
         if columns:
             parts.append(pd.DataFrame(columns).to_html(na_rep=""))
-        parts += [self.tables[name].to_html(index=False, max_rows=20) for name in self.shown]
+        parts += [frame.to_html(index=False, max_rows=20) for frame in self._shown_frames()]
         remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
         return "".join(parts + [f"<p>{html.escape(remark)}</p>" for remark in remarks])
+
+
+def is_sampled(result: Result) -> bool:
+    """Whether any of its figures come from a simulation."""
+    return "seed" in result.details or result.kind == "crosscheck"
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)

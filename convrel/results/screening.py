@@ -11,7 +11,13 @@ if TYPE_CHECKING:
 
 
 class Screening(Result):
-    """A table of options, with the caveats that apply to it."""
+    """The `Result` of a study whose answer is one table, such as `sweep` or `accredit`.
+
+    Examples
+    --------
+    >>> convrel.sweep("rts79", peak_mw=[2700, 2850]).frame["lole"].round(1).tolist()
+    [3.3, 9.4]
+    """
 
     kind = "screening"
 

@@ -11,7 +11,14 @@ if TYPE_CHECKING:
 
 
 class Simulation(Assessment):
-    """Risk indices with their standard errors, and how the run went."""
+    """The `Result` of `simulate`: the indices with their standard errors, and how the run went.
+
+    Examples
+    --------
+    >>> run = convrel.simulate("rts79", years=100, seed=1)
+    >>> run.samples, run.converged
+    (100, False)
+    """
 
     kind = "simulation"
 

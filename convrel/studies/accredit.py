@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, get_args
 
 import numpy as np
 
 from convrel.engines.accreditation.exact import exact_accreditation
-from convrel.engines.accreditation.resources import Accredited, Ratings, Resources, Rows
+from convrel.engines.accreditation.resources import Accredited, RatedResources, Ratings, Rows
 from convrel.engines.keywords import StudyKeywords, lists_run_options, split_keywords
 from convrel.engines.screening.capability import meet
 from convrel.engines.screening.goal import EVERYWHERE, Capability, goals_of
 from convrel.execution.runner import RunOptions
 from convrel.execution.sequence import RunSequence
 from convrel.model.adjust import adjust, single_node
+from convrel.model.choices import RatedBy
 from convrel.model.errors import BeyondExactError, InputError, check_choice
 from convrel.model.growth import with_firm
 from convrel.model.system import System
@@ -22,6 +23,7 @@ from convrel.model.timeline import season_numbers
 from convrel.results.indices import unit_of
 from convrel.results.result import Tables
 from convrel.results.screening import Screening
+from convrel.studies.cases import Case, system_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,31 +38,63 @@ _MOST_NAMES = 6
 
 @lists_run_options()
 def accredit(
-    system: System,
+    system: Case,
     *,
-    by: str | Iterable[str] | None = None,
+    by: RatedBy | Iterable[RatedBy] | None = None,
     standard: str | Iterable[str] | None = None,
     at: str | None = None,
     years: int | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Screening:
-    """The marginal ELCC, and the mean output in hours of loss, of every resource and class.
+    """Rate every resource and class by its marginal ELCC, as capacity markets do.
 
-    ``by`` is ``season``, ``area`` or both, and adds a table for each. With a ``standard``, firm
-    capacity is first added or taken away until the system just meets it: ``at`` an area or a bus,
-    or else at all the loads. A simulation stops once each marginal ELCC has a standard error of
-    ``cov``, as a fraction of the capacity.
+    The marginal ELCC is the unserved energy that a little more of a resource saves, over that
+    which as much firm capacity saves.
+
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    by
+        Adds a table by ``"season"``, by ``"area"``, or one for each.
+    standard
+        First adds or takes away firm capacity until the system just meets this; see `capability`.
+    at
+        The area or bus of that firm capacity. By default it is shared among the loads.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+        ``cov`` is the standard error of each rating, as a fraction of its capacity.
+
+    Returns
+    -------
+    Screening
+        ``marginal_elcc`` and ``dlol``, the mean output in hours of loss, are fractions of
+        ``capacity_mw``.
+
+    References
+    ----------
+    The manual's page "Accreditation" describes the method.
+
+    Examples
+    --------
+    >>> ratings = convrel.accredit("rts79").frame.set_index("name")
+    >>> print(f"{ratings['marginal_elcc']['U400']:.2f}")
+    0.39
     """
+    system = system_of(system)
     run, changes = split_keywords(keywords)
     options, system = RunOptions(samples=years, **run), adjust(system, **changes)
-    asked = [own.strip() for own in by.split(",")] if isinstance(by, str) else list(by or ())
+    words = [by] if isinstance(by, str) else by or ()
+    asked = [own.strip() for word in words for own in str(word).split(",")]
     for own in asked:
-        check_choice("by", own, ("season", "area"))
+        check_choice("by", own, get_args(RatedBy))
     if "area" in asked and not system.areas:
         raise InputError("the case has no areas to accredit by")
     if at is not None and standard is None:
         raise InputError("at places the firm capacity that meets a standard; give one")
-    resources = Resources.of(system)
+    resources = RatedResources.of(system)
     if not resources.records:
         raise InputError("the case has no resource with any capacity")
     tables = [Rows.of(resources), *([Rows.of(resources, by_area=True)] if "area" in asked else [])]

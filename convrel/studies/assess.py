@@ -11,11 +11,13 @@ from convrel.engines.support import EXACT_ONE_NODE
 from convrel.exact.tables.build import TableOptions
 from convrel.execution.keywords import RunKeywords
 from convrel.model.adjust import adjust
+from convrel.model.choices import Breakdown, TableMethod, WindTreatment
 from convrel.model.errors import BeyondExactError, check_choice
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
 from convrel.results.assessment import Assessment
 from convrel.results.periods import BREAKDOWNS, with_breakdown
+from convrel.studies.cases import Case, system_of
 
 if TYPE_CHECKING:
     from convrel.execution.runner import RunOptions
@@ -23,24 +25,62 @@ if TYPE_CHECKING:
 
 @lists_run_options()
 def assess(
-    system: System,
+    system: Case,
     *,
-    method: str | None = None,
+    method: TableMethod | None = None,
     step_mw: float | None = None,
     truncation: float = 0.0,
-    wind: str = "chronological",
+    wind: WindTreatment = "chronological",
     well_being: str | None = None,
-    by: str | None = None,
+    by: Breakdown | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Assessment:
     """The risk indices of a system, and when the risk falls.
 
-    ``method`` is ``recursive``, ``fft``, ``gram-charlier`` or ``edgeworth``; by default the
-    fastest exact one. ``step_mw`` rounds outages to a grid, and ``truncation`` drops those rarer
-    than a probability. ``wind`` is ``chronological``, ``one-by-one`` or ``aggregated``.
-    ``well_being`` names a reserve criterion, and ``by`` the period, ``season`` or ``scenario``
-    to print.
+    The figures are exact wherever convolution can be. Any other case is simulated, and the
+    result says why.
+
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    method
+        How the outage table is built. By default it is the fastest exact way; the Gram-Charlier
+        and Edgeworth series are approximate.
+    step_mw
+        Rounds outages to a grid of so many MW. Each index then has a bracket.
+    truncation
+        Leaves out the outages that are rarer than this probability.
+    wind
+        Supply is subtracted from load step by step, or else made into multi-state units that
+        forget when the wind blows.
+    well_being
+        Adds the healthy and the marginal state, for a reserve of ``"largest-available"``,
+        ``"largest"``, or such as ``"400MW"`` or ``"10%"``.
+    by
+        The breakdown to print. `Assessment.by` gives any of them afterwards.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+
+    Returns
+    -------
+    Assessment
+        Each index is an attribute, such as ``lole`` in h/yr and ``eens`` in MWh/yr.
+
+    References
+    ----------
+    da Rosa, Heleno, Issicaba, Matos and Lemos, *A Hybrid Approach to Investigating the
+    Distributional Aspects Associated with Reliability System Indices*.
+
+    Examples
+    --------
+    >>> result = convrel.assess("rts79")
+    >>> print(result.lole)
+    9.394175 h/yr
+    >>> round(convrel.assess("rts79", peak_mw=2700).lole, 2)
+    3.31
     """
+    system = system_of(system)
     run, changes = split_keywords(keywords)
     # Options that were given are checked, and the clock starts, even if the case proves exact.
     running = _run_options(run) if run.keys() - {"progress"} else None

@@ -15,6 +15,7 @@ from convrel.model.system import System
 from convrel.results.assessment import Assessment
 from convrel.results.estimate import bracket_columns
 from convrel.results.result import Indices, Result, Tables
+from convrel.studies.cases import Case, system_of
 
 _KEYS = ("lolp", "lole", "eens", "neue", "lolf", "lold")
 _SUMMARY = ("method", "exact", "indices", "areas", "buses", "seed", "converged", "stopped_by")
@@ -23,15 +24,38 @@ _WHOLE_SYSTEM = "(system)"
 
 @lists_run_options()
 def compare(
-    systems: Iterable[System] | Mapping[str, System],
+    systems: Iterable[Case] | Mapping[str, Case],
     *,
     step_mw: float | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Result:
-    """Assess each system, into the table ``comparison``: a row for each case and area.
+    """Assess several systems, and put their indices side by side.
 
-    A mapping gives the cases their names. The options are those of ``assess``. Cases that an
-    interrupt or the time limit leaves no turn for are named in ``details["left_out"]``.
+    Parameters
+    ----------
+    systems
+        Each is a `System`, a bundled name or a path. A mapping also gives them their names.
+    step_mw
+        Rounds the outages of all of them to one grid of so many MW.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+
+    Returns
+    -------
+    Result
+        Its table ``comparison`` has a row for each case and area. ``details["left_out"]`` names
+        any that an interrupt or the time limit left no turn for.
+
+    References
+    ----------
+    da Rosa, Heleno, Issicaba, Matos and Lemos, *A Hybrid Approach to Investigating the
+    Distributional Aspects Associated with Reliability System Indices*.
+
+    Examples
+    --------
+    >>> table = convrel.compare(["rts79", "rts96"]).table("comparison")
+    >>> table["lole"].round(3).tolist()
+    [9.394, 0.139]
     """
     run, changes = split_keywords(keywords)
     options, tables = RunOptions(**run), TableOptions(step_mw=step_mw)
@@ -89,14 +113,14 @@ def _side_by_side(results: dict[str, Assessment]) -> Result:
     )
 
 
-def _named(systems: Iterable[System] | Mapping[str, System]) -> dict[str, System]:
-    if isinstance(systems, System | str):
+def _named(systems: Iterable[Case] | Mapping[str, Case]) -> dict[str, System]:
+    if isinstance(systems, System | str) or not isinstance(systems, Iterable):
         raise InputError("compare takes a list of systems, or a mapping from names to systems")
-    given = list(systems.values() if isinstance(systems, Mapping) else systems)
-    if not given or not all(isinstance(system, System) for system in given):
-        raise InputError("compare takes one or more systems, such as convrel.read_case returns")
+    given = list(map(system_of, systems.values() if isinstance(systems, Mapping) else systems))
+    if not given:
+        raise InputError("compare takes one or more systems")
     if isinstance(systems, Mapping):
-        return dict(systems)
+        return dict(zip(systems, given, strict=True))
     names = [system.name for system in given]
     if len(set(names)) < len(names):
         names = [f"{name} ({place})" for place, name in enumerate(names, 1)]

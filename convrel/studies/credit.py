@@ -12,6 +12,7 @@ from convrel.execution.runner import REASONS, RunOptions
 from convrel.execution.sequence import OutOfTimeError, RunSequence
 from convrel.model.adjust import adjust, single_node
 from convrel.model.calendar_warnings import day_end_warnings
+from convrel.model.choices import CreditMeasure, CreditMetric, LoadGrowth
 from convrel.model.errors import BeyondExactError, InputError, check_range
 from convrel.model.options import with_duration, with_resized
 from convrel.model.system import System
@@ -19,29 +20,58 @@ from convrel.results.estimate import bracket_columns
 from convrel.results.indices import INDICES, unit_of
 from convrel.results.result import Result, Tables
 from convrel.results.screening import Screening
+from convrel.studies.cases import Case, system_of
 
 
 @lists_run_options()
 def credit(
-    system: System,
+    system: Case,
     *,
     resource: str | Sequence[str],
-    measure: str = "elcc",
-    metric: str = "lole",
-    growth: str = "flat",
+    measure: CreditMeasure = "elcc",
+    metric: CreditMetric = "lole",
+    growth: LoadGrowth = "flat",
     years: int | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Result:
-    """The credit of a resource, or of a group of them, against the case without it.
+    """The capacity credit of a resource, against the same system without it.
 
-    ``elcc`` is the load that can be added with the resource at the risk there is without it;
-    ``growth`` adds it to every step alike (``flat``) or to the peak (``proportional``). ``efc``
-    is the firm capacity that would lower the risk as much as the resource does. A case beyond
-    convolution is simulated: for ``years``, to a standard error of ``cov`` times the credit, or by
-    default to ±0.5% of the resource's size. If it is cut short, the last estimate is given, marked
-    as not converged. ``metric`` is ``lole``, ``lole_daily_peak``, ``lol_days``, ``lolf`` or
-    ``eens``.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    resource
+        The name of a row of units, a supply series, a store or a flexible demand; or several.
+    measure
+        ``elcc`` is the load that can be added with the resource, at the risk that there is without
+        it. ``efc`` is the firm capacity that lowers the risk as much as the resource does.
+    metric
+        The index that is held level.
+    growth
+        Added load is the same at every step, or in proportion to the load and counted at its peak.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+        ``cov`` is that of the credit. By default the aim is ±0.5% of the resource's size.
+
+    Returns
+    -------
+    Result
+        ``elcc`` or ``efc`` in MW. A search that is cut short gives its last estimate, marked as
+        not converged.
+
+    References
+    ----------
+    Kanchari Bavajigari (2019), *Composite System Reliability Evaluation and Effective Capacity
+    Evaluation of Time Limited Energy Resources*.
+
+    Examples
+    --------
+    >>> print(f"{convrel.credit('rts79', resource='U350').elcc:.0f} MW")
+    253 MW
     """
+    system = system_of(system)
     run, changes = split_keywords(keywords)
     options = RunOptions(samples=years, **run)
     valuation = _valuation(adjust(system, **changes), resource, measure, metric, growth)
@@ -60,25 +90,54 @@ def credit(
 
 @lists_run_options()
 def credit_curve(
-    system: System,
+    system: Case,
     *,
     resource: str | Sequence[str],
     scale: Iterable[float] | None = None,
     duration_h: Iterable[float] | None = None,
-    measure: str = "elcc",
-    metric: str = "lole",
-    growth: str = "flat",
+    measure: CreditMeasure = "elcc",
+    metric: CreditMetric = "lole",
+    growth: LoadGrowth = "flat",
     years: int | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Screening:
-    """The credit at several multiples of a resource's size, at several durations, or at both.
+    """The capacity credit of a resource at several sizes, at several durations, or at both.
 
-    A duration is a store's hours at full power, or a time-limited resource's hours a day. The
-    other options are those of ``credit``, and every point has the same outages. A curve that is
-    cut short has the points that were done.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    resource, measure, metric, growth
+        As in `credit`.
+    scale
+        Multiples of the resource's size.
+    duration_h
+        A store's hours at full power, or a time-limited resource's hours a day.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+
+    Returns
+    -------
+    Screening
+        A row for each point, with its credit in MW, and the ``average`` and ``marginal`` credit
+        for each MW of size. A curve that is cut short has the points that were done.
+
+    References
+    ----------
+    Kanchari Bavajigari (2019), *Composite System Reliability Evaluation and Effective Capacity
+    Evaluation of Time Limited Energy Resources*.
+
+    Examples
+    --------
+    >>> curve = convrel.credit_curve("rts79", resource="U350", scale=[0.5, 1]).frame
+    >>> curve["elcc_mw"].round().tolist()
+    [153.0, 253.0]
     """
     import pandas as pd
 
+    system = system_of(system)
     if scale is None and duration_h is None:
         raise InputError("a curve needs scale or duration_h")
     run, changes = split_keywords(keywords)

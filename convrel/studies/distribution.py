@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, get_args
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from convrel.execution.runner import RunOptions, run
 from convrel.model.adjust import adjust
 from convrel.model.arrays import Floats
 from convrel.model.calendar_warnings import day_end_warnings
+from convrel.model.choices import DistributionMethod
 from convrel.model.errors import InputError, check_choice, check_count
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
@@ -27,6 +28,7 @@ from convrel.results.indices import YEAR_EXTREMES, unit_of
 from convrel.results.periods import by_area
 from convrel.results.result import Tables
 from convrel.results.weather import with_weather_errors
+from convrel.studies.cases import Case, system_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,20 +44,50 @@ _LEFT_OUT = (
 
 @lists_run_options(before="well_being")
 def distribution(
-    system: System,
+    system: Case,
     *,
-    method: str = "chronological",
+    method: DistributionMethod = "chronological",
     years: int | None = None,
     well_being: str | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Distribution:
-    """How hours lost, unserved energy, events and the worst of them vary from year to year.
+    """How hours lost, unserved energy and events vary from one year to the next.
 
-    ``chronological`` simulates ``years``, by default 100,000 or fewer where they are slow.
-    ``hybrid`` gives hours alone: sampled as published if ``years`` is given, and otherwise in
-    closed form. ``cov`` is that of the means; the run stops at it or at ``years``.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    method
+        ``chronological`` simulates whole years. ``hybrid`` draws each hour independently, so it
+        gives hours alone, and too narrow a spread.
+    years
+        How many years to simulate: by default 100,000, or fewer where they are slow. Without it
+        the hybrid method is worked out in closed form.
+    well_being
+        Adds the healthy and the marginal state, for a reserve of ``"largest-available"``,
+        ``"largest"``, or such as ``"400MW"`` or ``"10%"``.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+        ``cov`` is that of the means over years.
+
+    Returns
+    -------
+    Distribution
+        Its table ``summary`` has the mean, spread and quantiles, and ``years`` has every year.
+
+    References
+    ----------
+    da Rosa, Heleno, Issicaba, Matos and Lemos, *A Hybrid Approach to Investigating the
+    Distributional Aspects Associated with Reliability System Indices*.
+
+    Examples
+    --------
+    >>> spread = convrel.distribution("rts79", years=20_000, seed=1)
+    >>> print(f"{spread.distributions['lole']['p_zero']:.1f} of years lose no load")
+    0.4 of years lose no load
     """
-    check_choice("method", method, ("chronological", "hybrid"))
+    system = system_of(system)
+    check_choice("method", method, get_args(DistributionMethod))
     if years is not None:
         check_count("years", years, 2, _MOST_YEARS)
     given, changes = split_keywords(keywords)
@@ -76,7 +108,7 @@ def distribution(
 
 def _chronological(system: System, options: RunOptions, well_being: str | None) -> Distribution:
     from convrel.engines.simulation.assessment import run_notes, run_warnings
-    from convrel.engines.simulation.tables import weather_risks
+    from convrel.engines.simulation.tables import event_tables, weather_risks
     from convrel.engines.simulation.years import simulate_each_year
 
     check_sampler(system, "sequential")
@@ -90,6 +122,7 @@ def _chronological(system: System, options: RunOptions, well_being: str | None) 
     tables = Tables(
         {"summary": _frame(summaries), "years": partial(_years, system, years[:, :, 0], groups)}
     )
+    tables |= event_tables(outcome)
     if of_areas:
         details["area_distributions"] = of_areas
         tables |= {

@@ -14,40 +14,97 @@ from convrel.model.limits import HOURS_PER_YEAR, MAX_UNIT_STATES
 from convrel.model.system import System
 from convrel.results.equivalent import Equivalent
 from convrel.results.result import Tables
+from convrel.studies.cases import Case, system_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def equivalent(
-    system: System,
+    system: Case,
     *,
     area: str | None = None,
     states: int | None = None,
     step: int | None = None,
     assumed_mttr_h: float | None = None,
 ) -> Equivalent:
-    """The units of a system, or of one area, as one unit: states, frequencies and transitions.
+    """The units of a system, or of one area, as a single multi-state unit.
 
-    ``states`` reduces it to at most that many, which is approximate. Units are at full capacity,
-    unless ``step`` (from 1) picks the profiles and maintenance of one step of the first scenario.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    area
+        Takes the units of this area or Genco alone.
+    states
+        Reduces the unit to at most so many states, which is approximate.
+    step
+        Applies the profiles and maintenance of this step of the first scenario, counted from 1.
+        Without it, units are at full capacity.
+    assumed_mttr_h
+        The repair time in hours of every unit that has none.
+
+    Returns
+    -------
+    Equivalent
+        The states in MW, with their probabilities, frequencies and transition rates.
+
+    References
+    ----------
+    Ding, Wang, Goel and Wu, *Reliability Assessment of Deregulated Generating Systems Using
+    Reliability Network Equivalent and Pseudo-Sequential Simulation Techniques*.
+
+    Examples
+    --------
+    >>> convrel.equivalent("rbts", states=5).unit.capacity_mw <= 240
+    True
     """
+    system = system_of(system)
     node = adjust(single_node(system, area), assumed_mttr_h=assumed_mttr_h)
     return _result(node, area or system.name, states, step, None)
 
 
 def reserve_provider(
-    system: System,
+    system: Case,
     *,
     area: str | None = None,
     step: int,
     states: int | None = None,
     assumed_mttr_h: float | None = None,
 ) -> Equivalent:
-    """What an area can lend at one step (from 1), after its own net load, as one unit.
+    """What an area can lend at one step, after its own net load, as a single multi-state unit.
 
     It is the surplus before any cap, tie limit or other borrower takes a part of it.
+
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    area
+        The area or Genco that lends. By default it is the whole system.
+    step
+        The step of the first scenario, counted from 1.
+    states
+        Reduces the unit to at most so many states, which is approximate.
+    assumed_mttr_h
+        The repair time in hours of every unit that has none.
+
+    Returns
+    -------
+    Equivalent
+        The states of the surplus in MW, with their probabilities and transition rates.
+
+    References
+    ----------
+    Ding, Wang, Goel and Wu, *Reliability Assessment of Deregulated Generating Systems Using
+    Reliability Network Equivalent and Pseudo-Sequential Simulation Techniques*.
+
+    Examples
+    --------
+    >>> round(convrel.reserve_provider("rts79", step=8442).unit.capacity_mw)
+    555
     """
+    system = system_of(system)
     check_count("step", step, 1, system.timeline.steps)
     node = adjust(single_node(system, area), assumed_mttr_h=assumed_mttr_h)
     load_mw = float(node.net_load_mw()[0, step - 1])

@@ -10,26 +10,47 @@ from convrel.engines.convolution import assess_by_convolution
 from convrel.engines.scheduling.search import best_starts
 from convrel.engines.scheduling.weekly_risk import WEEKS, weekly_risks
 from convrel.model.errors import BeyondExactError, InputError, check_choice, check_range
-from convrel.model.system import System
 from convrel.model.timeline import numbers_in_year
 from convrel.results.maintenance import MaintenanceSchedule
 from convrel.results.result import Tables
+from convrel.studies.cases import Case, system_of
 
 _COLUMNS = ("unit", "start_week", "end_week", "count", "first_unit")
 _FOUND = "The schedule levels the risk by a search, which is not sure to find the very best."
 
 
 def schedule_maintenance(
-    system: System, *, weeks: Mapping[str, float] | None = None
+    system: Case, *, weeks: Mapping[str, float] | None = None
 ) -> MaintenanceSchedule:
-    """Give each unit one outage a year, in the weeks that keep LOLE lowest.
+    """Give each unit one planned outage a year, in the weeks that keep LOLE lowest.
 
-    Its length is the unit's ``maintenance_weeks``, or what ``weeks`` gives for the name of its row,
-    rounded up. The maintenance of other units stays as it is. ``applied_to`` gives the system with
-    the schedule, and the result has that system's indices wherever they are exact.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    weeks
+        The weeks a year for some rows of units, by name, in place of their ``maintenance_weeks``.
+        They are rounded up. A unit with neither keeps the maintenance that it has.
+
+    Returns
+    -------
+    MaintenanceSchedule
+        The schedule, and the indices of the system with it wherever they are exact.
+
+    References
+    ----------
+    The manual's page "Scheduling maintenance" describes the search.
+
+    Examples
+    --------
+    >>> rts = convrel.read_case("rts79")
+    >>> schedule = convrel.schedule_maintenance(rts, weeks={"U400": 6})
+    >>> len(schedule.applied_to(rts).maintenance)
+    2
     """
     import pandas as pd
 
+    system = system_of(system)
     lengths = {unit.name: unit.maintenance_weeks for unit in system.units}
     for name, length in (weeks or {}).items():
         check_choice("unit", name, lengths)

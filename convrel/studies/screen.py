@@ -15,6 +15,7 @@ from convrel.execution.runner import RunOptions
 from convrel.execution.sequence import RunSequence
 from convrel.model.adjust import adjust
 from convrel.model.calendar_warnings import day_end_warnings
+from convrel.model.choices import Rating
 from convrel.model.errors import BeyondExactError, InputError, check_count, check_range
 from convrel.model.limits import MAX_MW
 from convrel.model.operating_reserve import with_operating_reserve
@@ -25,6 +26,7 @@ from convrel.results.indices import unit_of
 from convrel.results.result import Tables
 from convrel.results.screening import Screening
 from convrel.results.standard import BAD_YEAR
+from convrel.studies.cases import Case, system_of
 
 Row = dict[str, Any]
 _MOST_VARIANTS = 1_000_000
@@ -36,20 +38,48 @@ _ONE_AT_A_TIME = (
 
 @lists_run_options()
 def capability(
-    system: System,
+    system: Case,
     *,
     standard: str | Iterable[str],
     at: str | None = None,
     years: int | None = None,
     **keywords: Unpack[StudyKeywords],
 ) -> Screening:
-    """The firm MW that meet a standard at today's load, and the peak load that meets it.
+    """The firm capacity that meets a standard, and the peak load that could be carried.
 
-    ``standard`` is such as ``3h/yr``, ``0.1d/yr``, ``0.1events/yr`` or ``20ppm``; or several, such
-    as ``0.1events/yr, 1%>12h``. The firm capacity stands ``at`` an area or a bus, or ``all`` of
-    the loads. Without that, each area of several is held to its own standard. A negative need is
-    capacity to spare. A simulated need has a standard error of ``cov`` times itself.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    standard
+        Such as ``"3h/yr"``, ``"0.1d/yr"``, ``"0.1events/yr"`` or ``"20ppm"``; or several at once,
+        such as ``"0.1events/yr, 1%>12h"``.
+    at
+        The area or bus of the firm capacity, or ``"all"`` to share it among the loads. Without it,
+        each area of several is held to the standard by itself.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+        ``cov`` is that of the firm capacity.
+
+    Returns
+    -------
+    Screening
+        A row for each limit, with ``firm_needed_mw``, which is negative if there is capacity to
+        spare, ``peak_carried_mw`` and ``reserve_margin``.
+
+    References
+    ----------
+    The manual's page "Screening" defines the standards and the search.
+
+    Examples
+    --------
+    >>> table = convrel.capability("rts79", standard="0.1d/yr").frame
+    >>> round(table["firm_needed_mw"][0])
+    334
     """
+    system = system_of(system)
     run, changes = split_keywords(keywords)
     options, reserve = RunOptions(samples=years, **run), changes.pop("operating_reserve", None)
     goals = goals_of(adjust(system, **changes), standard, at, reserve)
@@ -114,7 +144,7 @@ def _capability_row(goal: Goal, answer: Capability | InputError, is_sampled: boo
 
 @lists_run_options(before="load_uncertainty")
 def sweep(
-    system: System,
+    system: Case,
     *,
     peak_mw: Iterable[float] | None = None,
     outage_multiplier: Iterable[float] | None = None,
@@ -125,17 +155,52 @@ def sweep(
     load_uncertainty: float | None = None,
     assumed_mttr_h: float | None = None,
     stepwise: bool | None = None,
-    rating: str | None = None,
+    rating: Rating | None = None,
     operating_reserve: str | None = None,
     **run: Unpack[RunKeywords],
 ) -> Screening:
-    """The indices of every combination of the values given.
+    """The risk of every combination of some changes to a system.
 
-    Each of ``options`` is a set of changes, such as ``-U400 +2*U155``, ``+200MW/4h`` or
-    ``wind*1.5``; or a record, such as a ``Store``, or a list of those. Variants that convolution
-    cannot take are simulated on the same outages, each to a ``cov`` of 2% by default. A sweep of
-    one node without storage runs in this thread, unless it is given workers.
+    Variants that convolution cannot take are simulated on the same outages, so that the
+    differences between them are sharp.
+
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    peak_mw
+        Peaks to scale the load to, in MW.
+    outage_multiplier
+        Factors on the forced outage rate of every unit.
+    supply_scale, demand_scale
+        Factors on every supply series, and on every added demand.
+    options
+        Each is a set of changes, such as ``"-U400 +2*U155"``, ``"+200MW/4h"`` or ``"wind*1.5"``;
+        or a record to add, such as a `Store`, or a list of those.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    load_uncertainty, assumed_mttr_h, stepwise, rating, operating_reserve
+        Change every variant, as in `adjust`.
+    **run
+        The run options of `simulate`: ``cov`` (2% by default), ``time_limit_s``, ``seed``,
+        ``workers``, ``executor``, ``scheduler``, ``checkpoint`` and ``progress``. A sweep of one
+        node without storage runs in this thread, unless it is given workers.
+
+    Returns
+    -------
+    Screening
+        A row for each variant. With ``options``, the first is the system as it is.
+
+    References
+    ----------
+    The manual's page "Screening" gives the grammar of options.
+
+    Examples
+    --------
+    >>> convrel.sweep("rts79", options=["+U155", "-U400"]).frame["lole"].round(1).tolist()
+    [9.4, 3.0, 62.6]
     """
+    system = system_of(system)
     running = RunOptions(samples=years, **run)
     system = adjust(
         system,
@@ -185,12 +250,36 @@ def _sweep_one_node(variants: Variants, run: RunOptions) -> Assessed:
 
 @lists_run_options()
 def rank_units(
-    system: System, *, years: int | None = None, **keywords: Unpack[StudyKeywords]
+    system: Case, *, years: int | None = None, **keywords: Unpack[StudyKeywords]
 ) -> Screening:
-    """For one unit of each row: the risk if it retires, and the risk saved if it never failed.
+    """Which units matter most: the risk if one retires, and the risk saved if it never failed.
 
-    A case beyond convolution is simulated on the same outages, to a ``cov`` of 5% by default.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+        ``cov`` is 5% by default.
+
+    Returns
+    -------
+    Screening
+        A row for one unit of each kind, with columns such as ``lole_if_retired`` in h/yr and
+        ``eens_gain_if_firm`` in MWh/yr.
+
+    References
+    ----------
+    The manual's page "Screening" describes the method.
+
+    Examples
+    --------
+    >>> convrel.rank_units("rts79").frame["unit"][0]
+    'U400'
     """
+    system = system_of(system)
     run, changes = split_keywords(keywords)
     options, system = RunOptions(samples=years, **run), adjust(system, **changes)
     if not system.unit_groups:

@@ -17,31 +17,62 @@ from convrel.exact.tables.fleet import fleet_of
 from convrel.exact.tables.table import OutageTable
 from convrel.model.adjust import adjust, missing_rates_reason, single_node
 from convrel.model.arrays import Floats
+from convrel.model.choices import TableMethod
 from convrel.model.errors import check_count
 from convrel.model.limits import HOURS_PER_YEAR
 from convrel.model.system import System
 from convrel.model.units import UnitGroup
 from convrel.model.weather import mean_rate
 from convrel.results.result import Result, Tables
+from convrel.studies.cases import Case, system_of
 
 
 def outage_table(
-    system: System,
+    system: Case,
     *,
-    method: str | None = None,
+    method: TableMethod | None = None,
     step_mw: float | None = None,
     truncation: float = 0.0,
     area: str | None = None,
     step: int | None = None,
     assumed_mttr_h: float | None = None,
 ) -> Result:
-    """The states of the units of a system or of one area, in the result's table ``outages``.
+    """The capacity outage probability table of the units of a system, or of one area.
 
-    Units are at full capacity, unless ``step`` (from 1) picks the profiles, maintenance and
-    outage rates of one step of the first scenario. The other options are those of ``assess``.
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    method, step_mw, truncation
+        How the table is built, as in `assess`.
+    area
+        Takes the units of this area alone.
+    step
+        Applies the profiles, maintenance and outage rates of this step of the first scenario,
+        counted from 1. Without it, units are at full capacity and at their mean rates.
+    assumed_mttr_h
+        The repair time in hours of every unit that has none.
+
+    Returns
+    -------
+    Result
+        Its table ``outages`` has a row for each outage in MW, with its probability and its
+        frequency per year.
+
+    References
+    ----------
+    da Rosa, Heleno, Issicaba, Matos and Lemos, *A Hybrid Approach to Investigating the
+    Distributional Aspects Associated with Reliability System Indices*.
+
+    Examples
+    --------
+    >>> table = convrel.outage_table("rts79").table("outages")
+    >>> print(f"{table['probability'][0]:.6f}")
+    0.236395
     """
     import pandas as pd
 
+    system = system_of(system)
     options = TableOptions(method=method, step_mw=step_mw, truncation=truncation)
     node = single_node(adjust(system, assumed_mttr_h=assumed_mttr_h), area)
     OUTAGE_TABLE.check(node)
@@ -61,17 +92,17 @@ def outage_table(
         warnings.append("The table holds units alone, not storage or time-limited resources.")
     fleet = fleet_of([_at_step(node, group, step) for group in node.unit_groups], factors)
     grid = choose_grid(fleet, options.step_mw)
-    method = options.method or fastest_method(fleet, grid)
-    table = build_table(fleet, grid, method, every_state=True)
+    used = options.method or fastest_method(fleet, grid)
+    table = build_table(fleet, grid, used, every_state=True)
     columns = _columns(table.truncated(truncation) if truncation else table, node.installed_mw)
     if reason := missing_rates_reason(node):
         columns = {name: column for name, column in columns.items() if "frequency" not in name}
         warnings.append(f"Frequencies are not available: {reason}.")
-    caveats = table_caveats(method, grid, truncation)
+    caveats = table_caveats(used, grid, truncation)
     return Result(
         case=system.name,
         read=system.summary,
-        method=method,
+        method=used,
         exact=not caveats,
         details={"step_mw": grid.step_mw, "installed_mw": node.installed_mw},
         tables=Tables({"outages": pd.DataFrame(columns)}),

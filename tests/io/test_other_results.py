@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 import convrel
-from convrel.io.formats.other_results import read_other_results
 from convrel.studies.crosscheck.other_results import figures_of
+from convrel.studies.crosscheck.results_file import read_other_results
 
 COMMAS, SEMICOLONS, TABS = (f"index{mark}value{mark}std_error\n" for mark in ",;\t")
 

@@ -132,15 +132,9 @@ def describe_export(name):
     return {"parameters": parameters_of(export)} if callable(export) else {}
 
 
-def help_panel(text, title):
-    """The rows of one box of a help page, without its frame or colours."""
-    plain = re.sub(r"\x1b\[[0-9;]*m", "", text)
-    box = re.search(rf"─ {title} ─+.\n((?:│.*\n)*)", plain)
-    return [row.strip("│ *") for row in box[1].splitlines()] if box else []
-
-
 def commands_in(text):
-    return [row.split()[0] for row in help_panel(text, "Commands")]
+    """The first word of each row of the boxes of a help page, unless it is a flag."""
+    return re.findall(r"^│ ([a-z]+) ", re.sub(r"\x1b\[[0-9;]*m", "", text), re.MULTILINE)
 
 
 def flags_in(text):

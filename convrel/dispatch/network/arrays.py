@@ -45,7 +45,7 @@ class Network(Struct):
     found in that way is a true one, but where a limit binds the line might do better.
 
     ``column``: what each bus provides, by generating or by shedding, and after the buses the flow
-    of each row's branch. ``value`` lies from ``low`` to ``high``, and costs 1 above ``knee``.
+    of each row's branch. ``value`` lies from ``low`` to ``high``, and costs 1 above ``free_end``.
 
     ``link`` and ``fill`` eliminate the buses one by one. In ``pivot``, a bus's links run from
     ``first`` to ``stop`` and lead on to its ``parent``. There have been ``updates`` since the
@@ -118,13 +118,13 @@ def network_of(system: System, most_rows: int = _MOST_ROWS) -> Network:
     return Network(
         bus=bus,
         angle=np.zeros(len(buses)),
-        island=_records(len(buses), index="root", real="need cheap dear"),
+        island=_records(len(buses), index="root", real="need free costly"),
         pivot=_pivots(link, len(buses)),
         inverse_pivot=np.zeros(len(buses)),
         plant=plant,
         nearest=_nearest(plant["bus"].tolist(), len(buses), branch),
         branch=branch,
-        column=_records(len(buses) + rows, real="low knee high value price"),
+        column=_records(len(buses) + rows, real="low free_end high value price"),
         link=link,
         fill=np.array([place[frozenset(pair)] for pair in fill], np.uint32),
         row=_records(rows, whole="basic branch island", real="low high"),

@@ -29,7 +29,7 @@ def solve(network: Network, by_bus: bool) -> float:
     buses, columns = network.bus, network.column
     for index in range(len(buses)):
         bus, column = buses[index], columns[index]
-        column.low, column.knee, column.high = 0.0, bus.capacity, bus.capacity + bus.load
+        column.low, column.free_end, column.high = 0.0, bus.capacity, bus.capacity + bus.load
         bus.shed = 0.0
     for branch in network.branch:
         branch.low, branch.high, branch.at_limit = -branch.reverse_limit, branch.limit, 0
@@ -49,7 +49,7 @@ def solve(network: Network, by_bus: bool) -> float:
 
 @routine
 def _minimise(network: Network, is_nearby: bool) -> float:
-    """The least sum of what the buses provide above their knees."""
+    """The least sum of what the buses provide above what is free."""
     if network.has_failed:
         return 0.0
     is_solved = not network.is_singular and redispatch(network, is_nearby)
@@ -65,7 +65,7 @@ def _minimise(network: Network, is_nearby: bool) -> float:
 def _cost_mw(network: Network) -> float:
     total_mw = 0.0
     for index in range(len(network.bus)):
-        total_mw += max(network.column[index].value - network.column[index].knee, 0.0)
+        total_mw += max(network.column[index].value - network.column[index].free_end, 0.0)
     return total_mw
 
 
@@ -96,7 +96,7 @@ def _share_out(network: Network) -> None:
         if _next_priority(network, priority):
             for index in range(len(network.bus)):
                 if _is_open(network, index, priority):
-                    network.column[index].knee = network.column[index].low
+                    network.column[index].free_end = network.column[index].low
             _minimise(network, False)
             _keep_to_optimum(network)
         _even_out(network, priority)
@@ -109,12 +109,12 @@ def _keep_to_optimum(network: Network) -> None:
     for index in range(len(network.bus)):
         column = network.column[index]
         if abs(column.price) <= _SAME_PRICE:
-            column.high = column.knee
+            column.high = column.free_end
         elif abs(column.price - 1) <= _SAME_PRICE:
-            column.low = column.knee
+            column.low = column.free_end
         else:
             column.low = column.high = column.value
-        column.knee = column.high
+        column.free_end = column.high
     for branch in network.branch:
         # Round-off must not leave the present dispatch outside what is allowed.
         branch.low, branch.high = min(branch.low, branch.flow), max(branch.high, branch.flow)
@@ -155,7 +155,7 @@ def _even_out(network: Network, priority: int) -> None:
             if buses[index].group == group:
                 buses[index].group = 0
                 columns[index].low = columns[index].high = columns[index].value
-            columns[index].knee = columns[index].high
+            columns[index].free_end = columns[index].high
         group -= 1
 
 
@@ -177,7 +177,7 @@ def _split(network: Network, group: int) -> bool:
     for index in range(len(buses)):
         if buses[index].group == group:
             share = buses[index].capacity + shed_mw / load_mw * buses[index].load
-            columns[index].knee = min(max(share, columns[index].low), columns[index].high)
+            columns[index].free_end = min(max(share, columns[index].low), columns[index].high)
     if _minimise(network, False) <= _ROUND_OFF_MW:
         return False
     for index in range(len(buses)):

@@ -79,8 +79,8 @@ class Programme:
         shift = branch["shift_mw"]
         flow_low, flow_high = (np.where(is_in, branch[end], 0) for end in ("low", "high"))
         low = (column["low"] - bus["load"], np.zeros(len(bus)), -free, flow_low, shift - slack)
-        costly = column["high"] - column["knee"]
-        high = (column["knee"] - bus["load"], costly, free, flow_high, shift + slack)
+        costly = column["high"] - column["free_end"]
+        high = (column["free_end"] - bus["load"], costly, free, flow_high, shift + slack)
         return np.concatenate(low), np.concatenate(high)
 
     def _read(self, solution: Any) -> None:

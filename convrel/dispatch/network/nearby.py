@@ -19,16 +19,16 @@ def dispatch_nearby(network: Network) -> None:
     buses, columns, plants = network.bus, network.column, network.plant
     islands = network.island[: network.islands]
     for island in islands:
-        island.need = island.cheap = island.dear = 0.0
+        island.need = island.free = island.costly = 0.0
     for index in range(len(buses)):
         islands[buses[index].island].need += buses[index].load
         columns[index].value = columns[index].price = 0.0
     for plant in plants:
-        islands[buses[plant.bus].island].cheap += plant.usual
+        islands[buses[plant.bus].island].free += plant.usual
     for plant in plants:
         bus = buses[plant.bus]
         island = islands[bus.island]
-        wanted_mw = plant.usual * island.need / island.cheap
+        wanted_mw = plant.usual * island.need / island.free
         plant.most = min(bus.capacity, bus.load + plant.export)
         plant.start = min(wanted_mw, plant.most)
         plant.lacking = wanted_mw - plant.start
@@ -37,9 +37,9 @@ def dispatch_nearby(network: Network) -> None:
             _make_up(network, number)
     for plant in plants:
         columns[plant.bus].value = plant.start
-        islands[buses[plant.bus].island].dear += plant.start
+        islands[buses[plant.bus].island].costly += plant.start
     for island in islands:
-        if island.need - island.dear > _NOTHING_MW:
+        if island.need - island.costly > _NOTHING_MW:
             _spread_the_rest(network)
             break
 
@@ -66,18 +66,18 @@ def _spread_the_rest(network: Network) -> None:
     """
     buses, columns, islands = network.bus, network.column, network.island[: network.islands]
     for island in islands:
-        island.cheap = 0.0
+        island.free = 0.0
     for index in range(len(buses)):
-        islands[buses[index].island].cheap += buses[index].capacity - columns[index].value
+        islands[buses[index].island].free += buses[index].capacity - columns[index].value
     for index in range(len(buses)):
         bus, column = buses[index], columns[index]
         island = islands[bus.island]
-        rest_mw = island.need - island.dear
-        if rest_mw > max(island.cheap, _NOTHING_MW):
-            shed = min((rest_mw - island.cheap) / island.need, 1.0)
+        rest_mw = island.need - island.costly
+        if rest_mw > max(island.free, _NOTHING_MW):
+            shed = min((rest_mw - island.free) / island.need, 1.0)
             column.value, column.price = bus.capacity + shed * bus.load, 1.0
         elif rest_mw > _NOTHING_MW:
-            column.value += rest_mw / island.cheap * (bus.capacity - column.value)
+            column.value += rest_mw / island.free * (bus.capacity - column.value)
     for plant in network.plant:
         plant.start = min(columns[plant.bus].value, buses[plant.bus].capacity)
 

@@ -56,20 +56,23 @@ def _dispatch_in_proportion(network: Network) -> None:
     """In each island, use the same fraction of every free range, and then of every costly one."""
     buses, columns = network.bus, network.column
     for island in network.island[: network.islands]:
-        island.need = island.cheap = island.dear = 0.0
+        island.need = island.free = island.costly = 0.0
     for index in range(len(buses)):
         column, island = columns[index], network.island[buses[index].island]
         island.need += buses[index].load - column.low
-        island.cheap += column.knee - column.low
-        island.dear += column.high - column.knee
+        island.free += column.free_end - column.low
+        island.costly += column.high - column.free_end
     for index in range(len(buses)):
         column, island = columns[index], network.island[buses[index].island]
-        if island.need > island.cheap and island.dear > 0:
-            fraction = min((island.need - island.cheap) / island.dear, 1.0)
-            column.value, column.price = column.knee + fraction * (column.high - column.knee), 1.0
+        if island.need > island.free and island.costly > 0:
+            fraction = min((island.need - island.free) / island.costly, 1.0)
+            column.value, column.price = (
+                column.free_end + fraction * (column.high - column.free_end),
+                1.0,
+            )
         else:
-            fraction = min(max(island.need / island.cheap, 0.0), 1.0) if island.cheap > 0 else 0.0
-            column.value, column.price = column.low + fraction * (column.knee - column.low), 0.0
+            fraction = min(max(island.need / island.free, 0.0), 1.0) if island.free > 0 else 0.0
+            column.value, column.price = column.low + fraction * (column.free_end - column.low), 0.0
 
 
 @inlined
@@ -120,7 +123,7 @@ def _add_rows(network: Network, rows: int, overloaded: int) -> int:
     for index in range(len(buses)):
         tableau[rows, index] = network.angle[index]
     row.basic, row.low, row.high = len(buses) + rows, branch.low, branch.high
-    own.low, own.knee, own.high, own.value = branch.low, branch.high, branch.high, branch.flow
+    own.low, own.free_end, own.high, own.value = branch.low, branch.high, branch.high, branch.flow
     tableau[rows, row.basic] = 1.0
     for earlier in range(rows):
         _subtract(network, rows, earlier, rows + 1)
@@ -132,7 +135,7 @@ def _open_row(network: Network, row: int, island: int, branch: int) -> None:
     own = len(network.bus) + row
     network.row[row].island, network.row[row].branch = island, branch
     column = network.column[own]
-    column.low = column.knee = column.high = column.value = column.price = 0.0
+    column.low = column.free_end = column.high = column.value = column.price = 0.0
     for index in range(own + 1):
         network.tableau[row, index] = 0.0
     for earlier in range(row):
@@ -147,7 +150,9 @@ def _add_balance(network: Network, place: int) -> None:
         if network.bus[index].island == row.island:
             column = network.column[index]
             network.tableau[place, index] = 1.0
-            low, high = (column.knee, column.high) if column.price else (column.low, column.knee)
+            low, high = (
+                (column.free_end, column.high) if column.price else (column.low, column.free_end)
+            )
             if high - low > widest:
                 row.basic, row.low, row.high, widest = index, low, high, high - low
 
@@ -217,9 +222,9 @@ def _cheapest_move(network: Network, place: int, width: int, gap_mw: float) -> i
 def _range_ahead(network: Network, index: int, is_up: bool) -> tuple[float, float, float]:
     """The cost and the ends of the range that a column moves into."""
     column = network.column[index]
-    if column.value - column.knee > (-_NO_ROOM_MW if is_up else _NO_ROOM_MW):
-        return 1.0, column.knee, column.high
-    return 0.0, column.low, column.knee
+    if column.value - column.free_end > (-_NO_ROOM_MW if is_up else _NO_ROOM_MW):
+        return 1.0, column.free_end, column.high
+    return 0.0, column.low, column.free_end
 
 
 @inlined
@@ -228,9 +233,9 @@ def _is_optimal(network: Network, rows: int) -> bool:
     is_optimal = True
     for index in range(len(network.bus) + rows):
         column = network.column[index]
-        least = column.low if column.price <= _SAME_PRICE else column.knee
+        least = column.low if column.price <= _SAME_PRICE else column.free_end
         least = column.high if column.price > 1 + _SAME_PRICE else least
-        most = column.high if column.price >= 1 - _SAME_PRICE else column.knee
+        most = column.high if column.price >= 1 - _SAME_PRICE else column.free_end
         most = column.low if column.price < -_SAME_PRICE else most
         is_optimal &= least - _ROUND_OFF_MW <= column.value <= most + _ROUND_OFF_MW
     for index in range(rows):

@@ -11,7 +11,7 @@ import numpy as np
 from convrel.dispatch.components import site_count, sites_of
 from convrel.engines.accreditation.reader import RatingReader
 from convrel.engines.accreditation.resources import (
-    Resources,
+    RatedResources,
     Rows,
 )
 from convrel.engines.paths.common import Paths
@@ -27,10 +27,10 @@ from convrel.montecarlo.samplers.nudges import NO_NUDGE, PROBE, Nudge
 _FEW_ROWS, _MOST_ALONE, _LARGE = 24, 12, 0.25
 
 
-class Layout:
+class NudgeLayout:
     """The nudges of some resources. By resource: its ``nudge``, and that of its firm ``twin``."""
 
-    def __init__(self, paths: Paths, resources: Resources, step_mw: float) -> None:
+    def __init__(self, paths: Paths, resources: RatedResources, step_mw: float) -> None:
         self._system, self._resources, self._step_mw = paths.system, resources, step_mw
         system, groups = paths.system, paths.job.model.groups
         self.nudges = first_nudges(system, step_mw)

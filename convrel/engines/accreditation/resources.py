@@ -12,7 +12,7 @@ from convrel.model.system import System
 NO_RISK = "the case has no risk to accredit against; add load, or bring it to a standard first"
 
 
-class Resources(NamedTuple):
+class RatedResources(NamedTuple):
     """The rows of units, then the supplies, then the resources with history, that have capacity."""
 
     records: list[Any]
@@ -21,7 +21,7 @@ class Resources(NamedTuple):
     areas: list[str | None]
 
     @classmethod
-    def of(cls, system: System) -> "Resources":
+    def of(cls, system: System) -> "RatedResources":
         """Those of a system. The capacity of a supply is its highest value."""
         rows: list[tuple[Any, str, float]] = [
             (unit, "unit", unit.count * unit.capacity_mw) for unit in system.units
@@ -58,12 +58,12 @@ class Classes(NamedTuple):
 class Rows(NamedTuple):
     """The rows of a table: the classes, each with its name and any area, and then the resources."""
 
-    resources: Resources
+    resources: RatedResources
     names: list[tuple[str, str | None]]
     classes: Classes
 
     @classmethod
-    def of(cls, resources: Resources, *, by_area: bool = False) -> "Rows":
+    def of(cls, resources: RatedResources, *, by_area: bool = False) -> "Rows":
         """With ``by_area`` a class has a row for each area."""
         numbers: dict[tuple[str, str | None], int] = {}
         of_class = [

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from convrel.engines.accreditation.layout import Layout
+from convrel.engines.accreditation.layout import NudgeLayout
 from convrel.engines.accreditation.reader import RatingReader
 from convrel.engines.accreditation.resources import (
     NO_RISK,
@@ -53,7 +53,7 @@ def sampled_accreditation(
     whole(pilot.run)
     if not pilot.energy_mwh:
         raise InputError(f"no loss was seen in {pilot.run.samples:,} {pilot.run.unit}: {NO_RISK}")
-    layout = Layout(paths, tables[0].resources, pilot.nudge_mw)
+    layout = NudgeLayout(paths, tables[0].resources, pilot.nudge_mw)
     reader, aim = layout.reader(tables, seasons), options.target_cov
 
     def run_for(is_wanted: Bools, reader: RatingReader, cov: float | None) -> Run:

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from convrel.model.arrays import Floats
+from convrel.model.choices import CreditMeasure, LoadGrowth
 from convrel.model.errors import InputError, check_choice
 from convrel.model.growth import Place, load_places, with_firm, with_scaled_load
 from convrel.model.limits import MAX_MW
@@ -41,8 +42,8 @@ class Valuation:
     growth: str
 
     def __post_init__(self) -> None:
-        check_choice("measure", self.measure, ("elcc", "efc"))
-        check_choice("growth", self.growth, ("flat", "proportional"))
+        check_choice("measure", self.measure, get_args(CreditMeasure))
+        check_choice("growth", self.growth, get_args(LoadGrowth))
         if not self.names:
             raise InputError("name at least one resource")
         check_resources(self.system, self.names)

@@ -15,7 +15,7 @@ from convrel.engines.guide.crowds import crowd_parts
 from convrel.engines.guide.cuts import Cut, Cuts
 from convrel.engines.guide.resources import Resources, add_store_outages, helped_mw, resources_of
 from convrel.engines.guide.seasons import seasons_of
-from convrel.engines.guide.tails import RUNGS, Tail, Tails
+from convrel.engines.guide.tails import RUNGS, CutTails, Tail
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.system import System
 from convrel.montecarlo.model import Model
@@ -44,7 +44,7 @@ class _Season(NamedTuple):
 
     cells: Ints
     need_mw: Floats
-    tails: Tails
+    tails: CutTails
     mean_mw: float
     scale: Floats | float
 
@@ -59,7 +59,7 @@ class _Binned(NamedTuple):
     bin: Any
     chance: Floats
     tail: Tail
-    tails: Tails
+    tails: CutTails
 
     def total(self) -> Floats:
         """The expected steps with loss, and the sum of the MW that they lose."""
@@ -186,7 +186,7 @@ class Guide:
             if isinstance(scale, np.ndarray):
                 usual = float((expected * own_mw**2).sum())
                 scale = np.sqrt(usual / (usual + scale.ravel()[cells]).clip(usual / 100))
-            tails = Tails(components, own_mw)
+            tails = CutTails(components, own_mw)
             yield _Season(
                 cells, need_mw - mean_mw, tails, mean_mw, 1.0 if np.isscalar(scale) else scale
             )

@@ -34,7 +34,7 @@ class Tail(NamedTuple):
     rung: Ints
 
 
-class Tails:
+class CutTails:
     """Those of a cut from which each slot takes ``slot_mw``."""
 
     def __init__(self, components: Components, slot_mw: Floats) -> None:

@@ -1,17 +1,22 @@
 """The risk of one system on common paths, to a precision."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from convrel.dispatch.scopes import SYSTEM
 from convrel.engines.paths.common import Paths
+from convrel.engines.paths.metrics import scope_of
 from convrel.engines.paths.years import Years, years_of
 from convrel.execution.runner import Run, RunOptions, run
 from convrel.execution.sequence import RunSequence
+from convrel.model.adjust import missing_rates_reason
 from convrel.model.features import is_random
 from convrel.model.system import System
-from convrel.montecarlo.recording.columns import ENERGY, HOURS
+from convrel.montecarlo.recording.columns import COLUMNS, ENERGY, HOURS
 from convrel.montecarlo.samplers.methods import samples_in
+from convrel.results.estimate import Estimate
+from convrel.results.result import Indices
 
 # A run that sees too few losses gives up after this share of the usual limit, or so many samples.
 _SHARE_OF_LIMIT, _MOST_SAMPLES = 0.1, 2_000_000
@@ -36,6 +41,18 @@ class SampledRisk(NamedTuple):
     def nudge_mw(self) -> float:
         """MW that are small beside a loss of load. There must have been one."""
         return NUDGE_SHARE * self.energy_mwh / float(self.run.tally["indices"][SYSTEM].mean[HOURS])
+
+    def indices(self, system: System, area: str | None = None) -> Indices:
+        """Those that the sampler gives. No loss seen is no figure, unless none is possible."""
+        moments = self.run.tally["indices"][scope_of(system, area)]
+        keys = ["lole", "eens", *([] if missing_rates_reason(system) else ["lolf"])]
+        if self.paths.job.is_chronological and system.timeline.step_h <= 24:
+            keys.append("lol_days")
+        if not moments.total[0]:
+            is_none = self.converged and not self.energy_mwh
+            return dict.fromkeys(keys, Estimate(value=0.0 if is_none else math.nan, std_error=None))
+        per_year = 1 / system.timeline.years
+        return {key: moments.estimate(COLUMNS.index(key), per_year) for key in keys}
 
 
 def sampled_risk(

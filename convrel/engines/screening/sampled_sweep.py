@@ -9,7 +9,6 @@ import numpy as np
 
 from convrel.engines.convolution import assess_by_convolution
 from convrel.engines.paths.common import USUAL_COV, Needs, aimed_paths
-from convrel.engines.paths.metrics import scope_of
 from convrel.engines.paths.risk import SampledRisk, sampled_risk
 from convrel.engines.screening.variants import SWEPT, Assessed, Variants, exact_row
 from convrel.execution.runner import CUT_SHORT, REASONS
@@ -20,7 +19,6 @@ from convrel.model.options import with_outage_multiplier
 from convrel.model.planning_options import kind_of, with_option
 from convrel.model.regroup import aligned
 from convrel.model.system import System
-from convrel.montecarlo.recording.columns import COLUMNS
 from convrel.results.estimate import Estimate
 from convrel.results.result import Indices
 
@@ -94,8 +92,8 @@ class SweepOnPaths:
             fleet = with_outage_multiplier(self._aligned[option], multiplier)
             system = self._variants.scaled(fleet, values)
             sampled = self._sampled(system, (kind_of(values[0]), multiplier), share)
-            indices = _indices(system, sampled, None)
-            areas = {area: _indices(system, sampled, area) for area in system.areas}
+            indices = sampled.indices(system)
+            areas = {area: sampled.indices(system, area) for area in system.areas}
         self._first = self._first or (indices, sampled)
         if len(areas) > 1:
             self.area_rows += [labels | {"area": name} | _cells(own) for name, own in areas.items()]
@@ -144,18 +142,6 @@ class SweepOnPaths:
         if is_cyclic and system.storage != aimed.paths.system.storage:
             return False
         return aimed.paths.job.is_plain or kind[0] == aimed_option
-
-
-def _indices(system: System, sampled: SampledRisk, area: str | None) -> Indices:
-    """Those that the sampler gives. No loss seen is no figure, unless none is possible."""
-    moments = sampled.run.tally["indices"][scope_of(system, area)]
-    keys = ["lole", "eens", *([] if missing_rates_reason(system) else ["lolf"])]
-    if sampled.paths.job.is_chronological and system.timeline.step_h <= 24:
-        keys.append("lol_days")
-    if not moments.total[0]:
-        is_none = sampled.converged and not sampled.energy_mwh
-        return dict.fromkeys(keys, Estimate(value=0.0 if is_none else math.nan, std_error=None))
-    return {key: moments.estimate(COLUMNS.index(key), 1 / system.timeline.years) for key in keys}
 
 
 def _cells(indices: Indices) -> Row:

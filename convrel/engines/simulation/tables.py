@@ -76,6 +76,14 @@ def tables_of(outcome: Outcome, whole: WeatherRisk, areas: Mapping[str, WeatherR
     return periods | scenario_tables(system, whole, areas) | more
 
 
+def event_tables(outcome: Outcome) -> dict[str, Callable[[], pd.DataFrame]]:
+    """The sizes of the system's events alone."""
+    return {
+        f"event_{measure}": partial(_events, outcome, row, SYSTEM)
+        for row, measure in enumerate(EVENT_MEASURES)
+    }
+
+
 def _controlled_keys(outcome: Outcome) -> list[str]:
     control = outcome.job.control
     return [key for column, key in enumerate(_WITH_ERRORS) if control and control.is_used[column]]

@@ -21,7 +21,7 @@ from convrel.model.adjust import missing_rates_reason, with_any_repair_times
 from convrel.model.features import is_random
 from convrel.model.system import System
 from convrel.model.well_being import Criterion
-from convrel.montecarlo.job_kinds import job_of
+from convrel.montecarlo.job_kinds import in_short_batches, job_of
 from convrel.montecarlo.long_run import warmed_up
 from convrel.montecarlo.model import can_lose, model_of
 from convrel.results.assessment import Assessment
@@ -51,6 +51,7 @@ def with_well_being(
         job, _ = warmed_up(timed, job_of(timed, model, "sequential"), options.root_seed)
     job = replace(job, is_for_well_being=True)
     samples = int(_SHARE_OF_LIMIT * job.default_limit) if is_random(timed) else job.round_size
+    job = in_short_batches(job) if is_random(timed) else job
     finished = run(job, replace(options, samples=samples, cov=options.target_cov))
     outcome = Outcome(timed, job, finished, can_lose(timed, model))
     no_rates = missing_rates_reason(system)

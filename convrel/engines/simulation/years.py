@@ -16,6 +16,12 @@ from convrel.montecarlo.variance.strata import Strata
 _DEFAULT_YEARS, _DEFAULT_BATCHES = 100_000, 100
 
 
+def years_in(system: System, batches: int) -> int:
+    """About how many years so many batches hold. A batch takes some tens of milliseconds."""
+    passes = batches * job_of(system, model_of(system), "sequential").batch_size
+    return min(passes * max(round(system.timeline.years), 1), _DEFAULT_YEARS)
+
+
 def simulate_each_year(
     system: System, options: RunOptions, criterion: Criterion | None = None
 ) -> tuple[Outcome, list[str]]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from convrel.exact.areas.assistance import risk
-from convrel.exact.areas.groups import UNLIMITED_MW, Group
+from convrel.exact.areas.groups import UNLIMITED_MW, AreaGroup
 from convrel.exact.tables.duals import Duals, chain_weights, pack
 from convrel.exact.tables.fleet import common_step_mw, is_on_grid
 from convrel.exact.weather.grid_fleet import GridFleet
@@ -42,7 +42,7 @@ class ChangingGroup:
     def __init__(
         self,
         courses: Courses,
-        group: Group,
+        group: AreaGroup,
         units: Sequence[Sequence[UnitGroup]],
         step_mw: float | None,
     ) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from convrel.exact.areas.group_model import AreaGroupModel
-from convrel.exact.areas.groups import Group
+from convrel.exact.areas.groups import AreaGroup
 from convrel.exact.one_node.brackets import TOO_WIDE, is_too_coarse
 from convrel.exact.one_node.capacity import capacity_on
 from convrel.exact.one_node.partition import BEYOND_TABLES, layout_of
@@ -23,7 +23,7 @@ _ROUNDED_POINTS = 4000
 
 def group_model_of(
     system: System,
-    group: Group,
+    group: AreaGroup,
     options: TableOptions,
     rounding: str,
     *,
@@ -59,6 +59,6 @@ def group_model_of(
             raise BeyondExactError(TOO_WIDE)
         return group_model_of(system, group, replace(options, step_mw=coarse_mw), rounding)
     raise BeyondExactError(
-        f"the areas {names} have too many joint states over all steps; a coarser --step-mw "
+        f"the areas {names} have too many joint states over all steps; a coarser step_mw "
         "makes them fewer"
     )

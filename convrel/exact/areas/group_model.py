@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convrel.exact.areas.assistance import entry_probability, risk, state_count
-from convrel.exact.areas.groups import Group
+from convrel.exact.areas.groups import AreaGroup
 from convrel.exact.one_node.capacity import Capacity, Stretch
 from convrel.exact.one_node.hourly_risk import HourlyRisk, Requirement, evaluate, step_rises
 from convrel.exact.one_node.joint_states import (
@@ -69,7 +69,7 @@ class LossEvent(NamedTuple):
 class AreaGroupModel:
     """A group, and its members' capacities on a grid of ``step_mw`` over (scenarios, steps)."""
 
-    group: Group
+    group: AreaGroup
     capacities: Sequence[Capacity]
     step_mw: float
     shape: tuple[int, int]

@@ -30,7 +30,7 @@ class Claim(NamedTuple):
     whole: bool
 
 
-class Group(NamedTuple):
+class AreaGroup(NamedTuple):
     """Areas in the order in which they are served; None is the one node of a case with no areas.
 
     ``limits`` maps the most that each member can receive to the weight of that state of the ties.
@@ -47,7 +47,7 @@ class Group(NamedTuple):
             yield Claim(member, caps[member], tuple(floors), whole), weight
 
 
-def groups_of(system: System) -> list[Group]:
+def groups_of(system: System) -> list[AreaGroup]:
     """The independent groups of a system. Raises BeyondExactError where there is no exact model."""
     groups = [*map(_pool, system.agreements), *_tied_pairs(system)]
     counts = Counter(member for group in groups for member in group.members)
@@ -61,10 +61,10 @@ def groups_of(system: System) -> list[Group]:
                 f"area {area!r} is in {count} agreements, and convolution covers one for each area"
             )
     nodes: Sequence[str | None] = system.areas or (None,)
-    return groups + [Group((area,), {(0.0,): 1}) for area in nodes if area not in counts]
+    return groups + [AreaGroup((area,), {(0.0,): 1}) for area in nodes if area not in counts]
 
 
-def _pool(agreement: Agreement) -> Group:
+def _pool(agreement: Agreement) -> AreaGroup:
     size = len(agreement.members)
     # Of two members only one can be short while the other lends, so the rules then agree.
     if agreement.sharing != "order" and size > 2:
@@ -72,16 +72,16 @@ def _pool(agreement: Agreement) -> Group:
             f"agreement {agreement.name!r} shares pro rata among {size} members, and convolution "
             "covers such a pool only by order"
         )
-    return Group(agreement.members, {(min(agreement.cap_mw, UNLIMITED_MW),) * size: 1})
+    return AreaGroup(agreement.members, {(min(agreement.cap_mw, UNLIMITED_MW),) * size: 1})
 
 
-def _tied_pairs(system: System) -> list[Group]:
+def _tied_pairs(system: System) -> list[AreaGroup]:
     parallel: dict[tuple[str, ...], list[Tie]] = defaultdict(list)
     for tie in system.ties:
         if any(tie.limits_mw) and not system.is_always_out(tie):
             ends = sorted((tie.from_area, tie.to_area), key=system.areas.index)
             parallel[tuple(ends)].append(tie)
-    return [Group(pair, _tie_states(pair, ties)) for pair, ties in parallel.items()]
+    return [AreaGroup(pair, _tie_states(pair, ties)) for pair, ties in parallel.items()]
 
 
 def _tie_states(pair: tuple[str, ...], ties: list[Tie]) -> dict[tuple[float, ...], complex]:

@@ -19,7 +19,7 @@ from convrel.model.system import System
 _MOST_JOINT_STATES = 2_000_000
 
 
-class _Places(NamedTuple):
+class _LookUps(NamedTuple):
     """For each of some look-ups: where its table begins, its length, and its first capacity."""
 
     first: Ints
@@ -34,7 +34,7 @@ class _Stack:
         self.tail = np.concatenate([own.tail for own in tables])
         highest_mw = np.array([own.highest_mw for own in tables])
         firsts = lengths.cumsum() - lengths
-        self.places = _Places(firsts[numbers], lengths[numbers] - 1.0, highest_mw[numbers])
+        self.places = _LookUps(firsts[numbers], lengths[numbers] - 1.0, highest_mw[numbers])
 
     def entries(self, load_mw: Floats) -> Ints:
         """As ``OutageTable.first_short``, each in its own table."""

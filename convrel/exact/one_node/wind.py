@@ -5,18 +5,20 @@ Both make supply an independent multi-state unit, and so forget when the wind bl
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
 from convrel.exact.tables.fleet import round_step_mw
 from convrel.model.arrays import Floats
+from convrel.model.choices import WindTreatment
 from convrel.model.consistency import SERIES_TABLES
 from convrel.model.errors import InputError
 from convrel.model.series import Scenario
 from convrel.model.system import System
 from convrel.model.units import Unit, UnitStates
 
-WIND_TREATMENTS = ("chronological", "one-by-one", "aggregated")
+WIND_TREATMENTS = get_args(WindTreatment)
 _MOST_LEVELS = 200
 
 

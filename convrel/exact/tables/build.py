@@ -1,6 +1,7 @@
 """The choice of grid and of method for an outage table."""
 
 from dataclasses import dataclass, field
+from typing import get_args
 
 from convrel.exact.tables.fft import table_by_fft
 from convrel.exact.tables.fleet import (
@@ -15,11 +16,12 @@ from convrel.exact.tables.recursion import add_fleet
 from convrel.exact.tables.table import OutageTable
 from convrel.exact.tables.two_state import short_table
 from convrel.model.arrays import Floats
+from convrel.model.choices import TableMethod
 from convrel.model.errors import InputError, check_choice, check_range
 from convrel.model.limits import MAX_MW, MAX_TABLE_POINTS
 
 APPROXIMATE_METHODS = ("gram-charlier", "edgeworth")
-METHODS = ("recursive", "fft", *APPROXIMATE_METHODS)
+METHODS = get_args(TableMethod)
 
 _MOST_EXACT_POINTS = 4_000_000
 _ROUNDED_POINTS = 200_000

@@ -8,14 +8,13 @@ where the product is not already negligible: for a large fleet, a few dozen.
 """
 
 import math
-import threading
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from convrel.exact.tables.duals import EPSILON, Duals, frequency_of
 from convrel.exact.tables.fleet import FleetStates
+from convrel.exact.tables.real_fft import forward_fft, inverse_fft
 from convrel.model.arrays import Bools, Floats, Ints
 
 _SLOWEST_SERIES = 0.8
@@ -100,10 +99,10 @@ def _sum_series(
     places = (levels[rare] - levels[usual]).repeat(counts)
     places *= power
     places -= places // length * length  # numpy divides by one number far faster than it takes %
-    logs = _forward(np.bincount(places, terms / power, length))
+    logs = forward_fft(np.bincount(places, terms / power, length))
     logs -= logs[0]
     terms *= (rates[rare] - rates[usual]).repeat(counts)
-    flows = _forward(np.bincount(places, terms, length))
+    flows = forward_fft(np.bincount(places, terms, length))
     flows += (sizes * rates[usual]).sum()
     return _Series(logs, flows, int((sizes * levels[usual]).sum()), magnitude)
 
@@ -114,34 +113,13 @@ def _log_bound(
     """An upper bound on log |transform|, from each state's interference with the likeliest."""
     likeliest = np.lexsort((-probability, fleet.owners))[fleet.starts[:-1]][fleet.owners]
     pairs = probability * probability[likeliest] * (fleet.sizes * chosen)[fleet.owners]
-    cosines = _forward(np.bincount((levels - levels[likeliest]) % length, pairs, length)).real
+    cosines = forward_fft(np.bincount((levels - levels[likeliest]) % length, pairs, length)).real
     return np.asarray(cosines - cosines[0], np.float64)
-
-
-@lru_cache(maxsize=4)
-def _plans(length: int, thread: int) -> tuple[Any, Any]:
-    """A plan owns its buffers, so each thread has its own."""
-    import pyfftw
-
-    real = pyfftw.empty_aligned(length, "float64")
-    spectrum = pyfftw.empty_aligned(length // 2 + 1, "complex128")
-    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-    backward = pyfftw.FFTW(spectrum, real, direction="FFTW_BACKWARD", flags=flags)
-    return pyfftw.FFTW(real, spectrum, flags=flags), backward
-
-
-def _forward(values: Floats | Ints) -> Duals:
-    plan = _plans(len(values), threading.get_ident())[0]
-    plan.input_array[:] = values
-    return np.array(plan(), np.complex128)
 
 
 def _invert(values: Duals, kept: Ints, length: int, start: int, out: Floats) -> None:
     """Fill ``out`` with the inverse transform, from entry ``start`` and round the circle."""
-    plan = _plans(length, threading.get_ident())[1]
-    plan.input_array[:] = 0
-    plan.input_array[kept] = values / length
-    plan.execute()
-    head = plan.output_array[start : start + len(out)]
+    whole = inverse_fft(values, kept, length)
+    head = whole[start : start + len(out)]
     out[: len(head)] = head
-    out[len(head) :] = plan.output_array[: len(out) - len(head)]
+    out[len(head) :] = whole[: len(out) - len(head)]

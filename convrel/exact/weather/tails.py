@@ -13,7 +13,7 @@ from convrel.exact.inversion.crossings import most_of
 from convrel.exact.weather.grid_fleet import GridFleet
 from convrel.exact.weather.steps import Instants
 from convrel.exact.weather.tilts import Bounds, chernoff_bounds
-from convrel.exact.weather.transform import Circle, Transform, circle_for
+from convrel.exact.weather.transform import Circle, WeatherTransform, circle_for
 from convrel.model.arrays import Bools, Floats, Ints
 from convrel.model.errors import BeyondExactError
 
@@ -96,7 +96,7 @@ class _Search:
         if work > MOST_WORK:
             raise BeyondExactError(TOO_MUCH_WORK)
         for own, levels, circle, error, _ in self._planned:
-            transform = Transform(self.fleet, levels, self.instants.take(own), circle, error)
+            transform = WeatherTransform(self.fleet, levels, self.instants.take(own), circle, error)
             self.found[:, own], scale = transform.tails(self.level[own])
             self.error[own] = 4 * error * scale
         self._look_up(np.concatenate(self._by_tables))
@@ -126,7 +126,7 @@ class _Search:
         circle = circle_for(self.fleet, levels, instants, tilt, least, error)
         transform = None
         if circle and len(circle.turns) * len(levels) < _MOST_POWERS:
-            transform = Transform(self.fleet, levels, instants, circle, error)
+            transform = WeatherTransform(self.fleet, levels, instants, circle, error)
         if len(own) > _FEWEST_TO_SPLIT and (half := self._half(own, transform, error)) is not None:
             for some in map(np.flatnonzero, (half, ~half)):
                 self._plan(own[some], levels, bounds.take(some), table_work)
@@ -135,7 +135,7 @@ class _Search:
         else:
             self._by_tables.append(own)
 
-    def _half(self, own: Ints, transform: Transform | None, error: float) -> Bools | None:
+    def _half(self, own: Ints, transform: WeatherTransform | None, error: float) -> Bools | None:
         """Where a batch is slow: the instants with less risk, which may be rougher; or those with
         lower chances, since a narrower range has more damping and a shorter series."""
         if transform is None or transform.work < QUICK_WORK / 3:

@@ -71,7 +71,7 @@ def circle_for(
     return Circle(tilt, points, np.sort(doubtful[np.cumsum(size[doubtful]) > error / 2]))
 
 
-class Transform:
+class WeatherTransform:
     """φ at some instants. ``is_direct`` marks the groups whose series would not converge."""
 
     def __init__(

@@ -10,6 +10,7 @@ from convrel.io.case.settings import files_of, sources_of, time_settings_of
 from convrel.io.case.weather import curves_file
 from convrel.io.tabular.schema import TABLES
 from convrel.io.tabular.source import Reading, Source
+from convrel.model.choices import OutageResponse, Sharing, StorageRule, StorageStart
 from convrel.model.errors import InputError, nearest_name
 from convrel.model.system import System
 
@@ -27,8 +28,27 @@ def read_files(
 ) -> System:
     """Read a system from loose files, each CSV, TSV or a workbook.
 
-    Each table is a path, a pattern such as ``load/*.csv``, or a list of those. ``step_h`` is the
-    length of a row, where the load has no times.
+    Parameters
+    ----------
+    units, load, supply, storage
+        Each is a path, a pattern such as ``"load/*.csv"``, or a list of those. Power is in MW,
+        unless a header names another unit.
+    step_h
+        The hours of a row, where the load has no times.
+
+    Returns
+    -------
+    System
+
+    References
+    ----------
+    The manual's page "Your own files" lists the layouts that are understood.
+
+    Examples
+    --------
+    >>> convrel.write_case(convrel.read_case("rbts"), "mine")
+    >>> convrel.read_files(units="mine/units.csv", load="mine/load.csv").installed_mw
+    240.0
     """
     files = {"units": units, "load": load, "supply": supply, "storage": storage}
     return assemble(spec_of_files(files, step_h), Reading())
@@ -56,29 +76,57 @@ def build_system(
     start: str | date | None = None,
     load_uncertainty: float = 0.0,
     currency: str = "$",
-    storage_rule: str = System.storage_rule,
-    storage_start: str = System.storage_start,
-    sharing: str = System.sharing,
+    storage_rule: StorageRule = System.storage_rule,
+    storage_start: StorageStart = System.storage_start,
+    sharing: Sharing = System.sharing,
     time_zone: str | None = None,
     years: float | None = None,
     seasons: Mapping[str, Iterable[int | str]] | None = None,
-    outage_response: str = System.outage_response,
+    outage_response: OutageResponse = System.outage_response,
     **tables: object,
 ) -> System:
-    """Build a system from tables in memory, with a keyword for each table of the case format.
+    """Build a system from tables in memory.
 
-    A table is a DataFrame, a dict of columns, a list of rows as dicts, or the path of a file.
-    One series may also be an array or a pandas Series, and a DatetimeIndex is its time column.
-    ``step_h`` and ``start`` describe series without times. Errors count rows from 1.
+    A table is a DataFrame, a dict of columns, a list of rows as dicts, or the path of a file. One
+    series may also be an array or a pandas Series, and a DatetimeIndex is its time column. Errors
+    count rows from 1.
 
-    ``time_zone`` is the zone whose midnight ends a day, such as ``America/Chicago``. ``years`` is
-    how many years the series stands for, such as 10 for ten winters end to end. ``seasons`` gives
-    the months of each season for ``by="season"``, such as ``{"summer": [6, 7, 8, 9]}``.
+    Parameters
+    ----------
+    units
+        A table with ``capacity_mw``, ``for`` (the forced outage rate) and, for frequencies,
+        ``mttr_h``.
+    load
+        The load in MW at each step: one series, or one for each area or bus.
+    name
+        What results call the system.
+    step_h, start
+        The hours of a step and the first moment, for series without times.
+    load_uncertainty, currency, storage_rule, storage_start, sharing, outage_response
+        The fields of `System` with these names.
+    time_zone
+        The zone whose midnight ends a day, such as ``"America/Chicago"``.
+    years
+        How many years the series stands for, such as 10 for ten winters end to end.
+    seasons
+        The months of each season, such as ``{"summer": [6, 7, 8, 9]}``.
+    **tables
+        Any other table of the case format, such as ``supply``, ``storage`` or ``ties``.
+        ``outage_curves="murphy-2019"`` names the curves that convrel ships.
 
-    ``storage_rule`` (``level`` or ``in-turn``), ``storage_start`` (``given`` or ``cyclic``),
-    ``sharing`` (``order`` or ``pro-rata``) and ``outage_response`` (``immediate`` or ``lagged``)
-    are the fields of ``System`` with those names. ``outage_curves="murphy-2019"`` names the
-    curves that convrel ships.
+    Returns
+    -------
+    System
+
+    References
+    ----------
+    The manual's page "The case format" gives the columns of every table.
+
+    Examples
+    --------
+    >>> units = {"capacity_mw": [100], "count": [2], "for": [0.1]}
+    >>> print(convrel.assess(convrel.build_system(units=units, load=[150] * 8760)).lolp)
+    0.19
     """
     for table in tables:
         if table not in TABLES:

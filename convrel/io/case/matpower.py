@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from convrel.io.case.matpower_file import MatpowerFile, MatrixRow, read_matpower
-from convrel.io.case.outage_table import OutageTable
+from convrel.io.case.outage_table import OutageRows
 from convrel.io.tabular.records import Record
 from convrel.io.tabular.source import Reading, Source, listed
 from convrel.model.errors import InputError
@@ -20,16 +20,16 @@ _NO_REACTANCE = 0.1
 Row = dict[str, Any]
 
 
-class Network(NamedTuple):
+class MatpowerTables(NamedTuple):
     """The tables that a file holds, and the MW of each bus whose load is negative."""
 
     sources: list[Source]
     injections_mw: dict[str, float]
 
 
-def matpower_network(path: Path, outage_rows: list[Record], reading: Reading) -> Network:
+def matpower_network(path: Path, outage_rows: list[Record], reading: Reading) -> MatpowerTables:
     """Rows are named ``gen 1``, ``branch 1`` and ``dcline 1`` onwards."""
-    file, outages = read_matpower(path), OutageTable(outage_rows, reading)
+    file, outages = read_matpower(path), OutageRows(outage_rows, reading)
     _check_rows(outages, file)
     buses = [row for row in file.matrices["bus"] if row["BUS_TYPE"] != _ISOLATED]
     if not buses:
@@ -38,7 +38,9 @@ def matpower_network(path: Path, outage_rows: list[Record], reading: Reading) ->
     gens, branches, dc_lines = (
         _in_service(file.matrices[name], isolated) for name in ("gen", "branch", "dcline")
     )
-    remarks = ["Shunt conductances (GS) are not counted as load"] * any(row["GS"] for row in buses)
+    remarks = []
+    if any(row["GS"] for row in buses):
+        remarks.append("Shunt conductances (GS) are not counted as load")
     loads_mw = _loads_mw(buses, gens, remarks)
     tables = {
         "buses": [
@@ -62,7 +64,7 @@ def matpower_network(path: Path, outage_rows: list[Record], reading: Reading) ->
         if rows
     ]
     negative = zip(buses, loads_mw, strict=True)
-    return Network(sources, {f"{row['BUS_I']:.15g}": -mw for row, mw in negative if mw < 0})
+    return MatpowerTables(sources, {f"{row['BUS_I']:.15g}": -mw for row, mw in negative if mw < 0})
 
 
 def with_injections(system: System, injections_mw: dict[str, float]) -> System:
@@ -89,7 +91,7 @@ def with_injections(system: System, injections_mw: dict[str, float]) -> System:
     return replace(system, load=tuple(load), supply=tuple(supply)) if by_area else system
 
 
-def _check_rows(outages: OutageTable, file: MatpowerFile) -> None:
+def _check_rows(outages: OutageRows, file: MatpowerFile) -> None:
     for element, row, record in outages.for_one():
         count = len(file.matrices.get(element, ()))
         if not (row.isdecimal() and 1 <= int(row) <= count):
@@ -124,7 +126,7 @@ def _loads_mw(
 
 
 def _units(
-    path: Path, rows: dict[int, MatrixRow], file: MatpowerFile, outages: OutageTable
+    path: Path, rows: dict[int, MatrixRow], file: MatpowerFile, outages: OutageRows
 ) -> list[Row]:
     units = []
     for number, row in rows.items():
@@ -152,7 +154,7 @@ def _branches(
     path: Path,
     rows: dict[int, MatrixRow],
     base_mva: float,
-    outages: OutageTable,
+    outages: OutageRows,
     remarks: list[str],
 ) -> list[Row]:
     """Only a phase shift depends on the base of the reactances, which must then be 100 MVA."""
@@ -181,7 +183,7 @@ def _branches(
     return branches
 
 
-def _dc_lines(rows: dict[int, MatrixRow], outages: OutageTable, remarks: list[str]) -> list[Row]:
+def _dc_lines(rows: dict[int, MatrixRow], outages: OutageRows, remarks: list[str]) -> list[Row]:
     if any(row.get("LOSS0") or row.get("LOSS1") or row["PMIN"] > 0 for row in rows.values()):
         remarks.append("DC lines have no losses and no least flow")
     lines = []

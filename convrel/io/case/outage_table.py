@@ -23,7 +23,7 @@ _ELEMENTS = {
 _ALL = ("", "all", "*")
 
 
-class Outage(NamedTuple):
+class OutageRow(NamedTuple):
     """``fields`` are ``forced_outage_rate`` and perhaps ``mttr_h``."""
 
     record: Record
@@ -40,11 +40,11 @@ class Outage(NamedTuple):
         return {"outage_rate_per_yr": per_year, "outage_duration_h": mttr_h}
 
 
-class OutageTable:
+class OutageRows:
     """A row is for one component, for a fuel, or for all of an element; the narrowest applies."""
 
     def __init__(self, records: list[Record], reading: Reading) -> None:
-        self._rows: dict[tuple[str, str, str], Outage] = {}
+        self._rows: dict[tuple[str, str, str], OutageRow] = {}
         self._used: set[tuple[str, str, str]] = set()
         for record in records:
             values = record.values
@@ -59,9 +59,9 @@ class OutageTable:
                 raise record.error(f"{' '.join(filter(None, key))} appears twice", "row")
             if not (fields := outage_fields(record, reading.warnings)):
                 raise record.error("no outage data; give for = 0 to what never fails")
-            self._rows[key] = Outage(record, fields)
+            self._rows[key] = OutageRow(record, fields)
 
-    def find(self, element: str, row: object, fuels: Iterable[str] = ()) -> Outage | None:
+    def find(self, element: str, row: object, fuels: Iterable[str] = ()) -> OutageRow | None:
         """The data of one component, which is known by its ``row`` or its name."""
         keys = [(element, folded(str(row)), "")]
         keys += [(own, "", folded(fuel)) for fuel in fuels if fuel for own in (element, "")]

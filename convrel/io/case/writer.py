@@ -33,10 +33,26 @@ _ROUNDING = 1e-13
 
 
 def write_case(system: System, folder: str | os.PathLike[str]) -> None:
-    """Write a system to a new or empty folder, from which ``read_case`` gives it back.
+    """Write a system as CSV files and a case.toml, whole or not at all.
 
-    A series gains its area or bus in its name where that is how the format places it. A system
-    that would read back as anything else is refused, and nothing is written.
+    The files are read back before they are kept, and a system that would differ is refused.
+
+    Parameters
+    ----------
+    system
+        The system to write.
+    folder
+        A new or empty folder.
+
+    References
+    ----------
+    The manual's page "The case format".
+
+    Examples
+    --------
+    >>> convrel.write_case(convrel.read_case("rbts"), "copy")
+    >>> convrel.read_case("copy").installed_mw
+    240.0
     """
     for field in dataclasses.fields(system):
         if field.name not in CASE_FIELDS and not _has_default(system, field):

@@ -32,9 +32,23 @@ def check_destination(path: Path | None) -> Path | None:
 
 
 def write_result(result: Result, path: str | Path) -> None:
-    """Write a result, whole or not at all, in the format that the name's ending says.
+    """Write a result, whole or not at all.
 
-    JSON and workbooks hold every table. CSV holds the first shown table, or else the indices.
+    Parameters
+    ----------
+    result
+        The result of any study.
+    path
+        Its ending picks the format. ``.json`` and ``.xlsx`` hold every table, and ``.csv`` the
+        first one that is printed, or else the indices.
+
+    References
+    ----------
+    The manual's page "Reports and export".
+
+    Examples
+    --------
+    >>> convrel.write_result(convrel.assess("rbts", by="month"), "months.csv")
     """
     path = Path(path)
     check_destination(path)
@@ -51,7 +65,9 @@ def _csv(result: Result) -> bytes:
     for name, dtype in frame.dtypes.items():
         if dtype.kind == "O":
             frame[name] = frame[name].map(_as_text)
-    return frame.rename(columns=_as_text).to_csv(index=False, lineterminator="\n").encode()
+    text = frame.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    # Excel needs a byte-order mark to read accents. Other programs are spared it where they can be.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _as_text(cell: Any) -> Any:

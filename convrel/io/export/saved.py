@@ -35,7 +35,28 @@ RESULT_KINDS: dict[str, type[Result]] = {
 
 
 def read_result(path: str | Path) -> Result:
-    """Open a result that was saved as JSON."""
+    """Open a result that this or any earlier release saved as JSON.
+
+    Parameters
+    ----------
+    path
+        A file from `write_result`.
+
+    Returns
+    -------
+    Result
+        It is of the class that was saved, with all its tables.
+
+    References
+    ----------
+    The manual's page "Commands and Python" gives the keys of the file.
+
+    Examples
+    --------
+    >>> convrel.write_result(convrel.capability("rbts", standard="3h/yr"), "need.json")
+    >>> convrel.read_result("need.json").case
+    'rbts'
+    """
     try:
         content = json.loads(Path(path).read_bytes())
         if content["format"] > RESULT_FORMAT:

@@ -12,7 +12,24 @@ from convrel.model.system import System
 def read_case(case: str | os.PathLike[str]) -> System:
     """Read a bundled case, a folder, a workbook, or a MATPOWER, PRAS or PyPSA file.
 
-    ``CASE:NAME`` selects a variant.
+    Parameters
+    ----------
+    case
+        A name or a path. ``"CASE:NAME"`` selects a variant.
+
+    Returns
+    -------
+    System
+        Its ``warnings`` say what was guessed or left out.
+
+    References
+    ----------
+    The manual's pages "The case format" and "Other tools' formats".
+
+    Examples
+    --------
+    >>> print(convrel.read_case("rts79").summary)
+    32 units, 3,405 MW; peak load 2,850 MW; 8,736 steps of 1 h, 364 days
     """
     return read_noting(case, Reading())
 

@@ -124,6 +124,6 @@ def format_of(path: Path) -> FileFormat:
         if file_format.recognises(path):
             return file_format
     raise InputError(
-        f"{path} is one file, and a case is a folder or a workbook; for two loose files use "
-        "--units FILE --load FILE"
+        f"{path} is one file, and a case is a folder or a workbook; for loose files use "
+        "read_files(units, load)"
     )

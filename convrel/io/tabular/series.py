@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convrel.io.tabular.axis import TimeAxis, read_axis, whole_numbers
-from convrel.io.tabular.columns.of_series import Layout, layout_of
+from convrel.io.tabular.columns.of_series import SeriesLayout, layout_of
 from convrel.io.tabular.columns.roles import Roles, find_roles
 from convrel.io.tabular.continuity import gap_advice
 from convrel.io.tabular.layouts.gaps import (
@@ -135,7 +135,7 @@ def _axes(
     return [axis._replace(step_h=axis.step_h or given_h) for axis in axes]
 
 
-def _years(table: Table, layout: Layout) -> dict[str, list[int]]:
+def _years(table: Table, layout: SeriesLayout) -> dict[str, list[int]]:
     """Beside leap years, the others have no values on 29 February, or else on the last day."""
     columns, blocks = max(layout.series.values(), key=len), {}
     every_row = list(range(len(table.rows)))
@@ -179,7 +179,12 @@ def _month_order(table: Table, column: int, reading: Reading) -> list[int]:
 
 
 def _values(
-    table: Table, name: str, layout: Layout, steps: _Steps, filled: list[int], reading: Reading
+    table: Table,
+    name: str,
+    layout: SeriesLayout,
+    steps: _Steps,
+    filled: list[int],
+    reading: Reading,
 ) -> SeriesValues:
     """``filled`` gains the number of values that are made up."""
     columns = layout.series[name]

@@ -23,6 +23,8 @@ class Chronological(Sampler):
 
     ``is_felt[site]`` says whether a change there would alter the dispatch of the step in hand.
     ``work`` counts the steps that were run, the pieces that were served, and those that lost load.
+    If ``trace`` has rows, it is left with the last pass, step by step: 1 if the step was served,
+    the MWh lost in the system and in each area, and then what the dispatch says of the resources.
     """
 
     events: EventList
@@ -30,9 +32,10 @@ class Chronological(Sampler):
     probability: Floats
     is_felt: Bools
     work: Floats
+    trace: Floats
 
     @inlined
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         dispatch, recorder, weight = self.dispatch, self.recorder, self.recorder.weight
         for number in range(self.warm_ups + 1):
             is_recorded = number == self.warm_ups
@@ -42,12 +45,15 @@ class Chronological(Sampler):
                 self.states.tilted.move_to(own, 0, 0.0)
                 self.states.draw(self.state, rng)
             dispatch.start_pass(number == 0)
+            for step in range(len(self.trace)):
+                for column in range(self.trace.shape[1]):
+                    self.trace[step, column] = 0.0
             if number == 0:
-                self._look_back(own, aside)
+                self._look_back(own, side_rng)
             if not self._run_steps(own, 0, self.steps[own], rng):
                 return False
             if not recorder.is_calm:
-                self._follow_beyond(own, FORWARD, aside)
+                self._follow_beyond(own, FORWARD, side_rng)
             recorder.end_pass(self.steps[own] * dispatch.step_h)
         dispatch.end_sample(weight)
         return True
@@ -191,6 +197,16 @@ class Chronological(Sampler):
     @inlined
     def _record(self, stratum: int, step: int, hours: float) -> None:
         self._record_loss(stratum, step, hours)
+        if len(self.trace):
+            self._trace(step, hours)
+
+    @routine
+    def _trace(self, step: int, hours: float) -> None:
+        dispatch, row = self.dispatch, self.trace[step]
+        row[0], scopes = 1.0, dispatch.transfer.scopes.stop_area
+        for scope in range(0 if dispatch.is_calm else scopes):
+            row[1 + scope] += dispatch.loss[scope] * hours
+        dispatch.trace_resources(row[1 + scopes :], hours)
 
     @inlined
     def _record_loss(self, stratum: int, step: int, hours: float) -> None:

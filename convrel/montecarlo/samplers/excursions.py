@@ -64,26 +64,26 @@ class Excursions(Chronological):
     last_edge: int = 0
 
     @inlined
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
-        if not self._run_base(stratum, rng, aside):
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
+        if not self._run_base(stratum, rng, side_rng):
             return False
         self.dispatch.end_sample(self.recorder.group_weight)
         for day, lost in enumerate(self.lost_on):
-            if lost and not self._score_day(self.day_start[day], False, rng, aside):
+            if lost and not self._score_day(self.day_start[day], False, rng, side_rng):
                 return False
-        if not self._after_base_days(aside):
+        if not self._after_base_days(side_rng):
             return False
         # Systematic sampling gives each step its expected number, in order of time.
         cumulative, due = self.times.cumulative[stratum], rng.random()
         while due < cumulative[-1]:
-            if not self._score_day(first_above(cumulative, due), True, rng, aside):
+            if not self._score_day(first_above(cumulative, due), True, rng, side_rng):
                 return False
             due += 1
         self.recorder.weight = self.recorder.group_weight
         return True
 
     @inlined
-    def _run_base(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def _run_base(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         for number in range(self.warm_ups + 1):
             own = stratum if number == self.warm_ups else pick(self.probability, rng)
             self.history.pass_stratum[number] = own
@@ -92,13 +92,15 @@ class Excursions(Chronological):
             self.lost_on[day] = False
         self.history.draw(self.history.pass_start[self.warm_ups + 1], rng)
         self.day, self.last_edge = BASE, 0
-        if not (self.history.has_room() and self._replay(0, self.steps[stratum], aside)):
+        if not (self.history.has_room() and self._replay(0, self.steps[stratum], side_rng)):
             return False
         self._mark_edges(len(self.last_written))
         return True
 
     @routine
-    def _score_day(self, anchor: int, is_excursion: bool, rng: Generator, aside: Generator) -> bool:
+    def _score_day(
+        self, anchor: int, is_excursion: bool, rng: Generator, side_rng: Generator
+    ) -> bool:
         """Score the day of a step: on a new excursion from that step, or on the base itself."""
         history, stratum = self.history, self.history.pass_stratum[self.warm_ups]
         self.anchor, self.day, self.weight = anchor, self.recorder.day[anchor], math.nan
@@ -115,16 +117,16 @@ class Excursions(Chronological):
             history.follow_base(offset + stop)
             history.rewind(parting, self.anchored)
         self.parting = parting
-        has_room = history.has_room() and self._replay(self._calm_edge(parting), stop, aside)
-        return has_room and self._after_day(is_excursion, aside)
+        has_room = history.has_room() and self._replay(self._calm_edge(parting), stop, side_rng)
+        return has_room and self._after_day(is_excursion, side_rng)
 
     @inlined
-    def _after_day(self, is_excursion: bool, aside: Generator) -> bool:
+    def _after_day(self, is_excursion: bool, side_rng: Generator) -> bool:
         """A day has been scored. False means too little room."""
         return True
 
     @inlined
-    def _after_base_days(self, aside: Generator) -> bool:
+    def _after_base_days(self, side_rng: Generator) -> bool:
         """So have all those on which the base lost load."""
         return True
 
@@ -145,7 +147,7 @@ class Excursions(Chronological):
         return int(edge)
 
     @routine
-    def _replay(self, edge: int, stop: int, aside: Generator) -> bool:
+    def _replay(self, edge: int, stop: int, side_rng: Generator) -> bool:
         """Run from an edge to a step of the last pass, and on until its interruptions end."""
         dispatch, recorder, first_pass = self.dispatch, self.recorder, edge // self.edges
         begin = edge % self.edges * BLOCK
@@ -158,11 +160,11 @@ class Excursions(Chronological):
             if begin == 0:
                 dispatch.start_pass(number == 0)
                 if number == 0:
-                    self._look_back(stratum, aside)
+                    self._look_back(stratum, side_rng)
                 self._after_block(-1)
             end = stop if number == self.warm_ups else self.steps[stratum]
             while begin < end:
-                if not self._run_steps(stratum, begin, end, aside):
+                if not self._run_steps(stratum, begin, end, side_rng):
                     return False
                 begin = end
                 end = end if recorder.is_calm else min(end + BLOCK, self.steps[stratum])

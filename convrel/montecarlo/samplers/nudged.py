@@ -42,38 +42,38 @@ class Nudged(Excursions):
     is_recorded: bool = False
 
     @inlined
-    def _after_day(self, is_excursion: bool, aside: Generator) -> bool:
+    def _after_day(self, is_excursion: bool, side_rng: Generator) -> bool:
         if math.isnan(self.weight):
             return True
         self.day_weight[self.day] = self.weight
-        return not is_excursion or self._compare(self.day, self.day, True, aside)
+        return not is_excursion or self._compare(self.day, self.day, True, side_rng)
 
     @inlined
-    def _after_base_days(self, aside: Generator) -> bool:
-        return self._compare(0, len(self.day_weight) - 1, False, aside)
+    def _after_base_days(self, side_rng: Generator) -> bool:
+        return self._compare(0, len(self.day_weight) - 1, False, side_rng)
 
     @routine
-    def _compare(self, first: int, last: int, is_excursion: bool, aside: Generator) -> bool:
+    def _compare(self, first: int, last: int, is_excursion: bool, side_rng: Generator) -> bool:
         """Record what each nudge saves on the weighted days among these, and clear them."""
         whole = self.history.pass_start[self.warm_ups + 1]
         reach = _FIRST_REACH if self.nudges.may_forget else whole
         self.is_recorded = False
         if reach < whole:
-            saved_mwh = self._replay_days(first, last, is_excursion, whole, aside)
+            saved_mwh = self._replay_days(first, last, is_excursion, whole, side_rng)
             while reach < whole:
-                found_mwh = self._replay_days(first, last, is_excursion, reach, aside)
+                found_mwh = self._replay_days(first, last, is_excursion, reach, side_rng)
                 if not abs(found_mwh - saved_mwh) > _FORGOTTEN * abs(saved_mwh):
                     break
                 reach *= _REACH_GROWTH
         self.is_recorded = True
-        saved_mwh = self._replay_days(first, last, is_excursion, reach, aside)
+        saved_mwh = self._replay_days(first, last, is_excursion, reach, side_rng)
         for day in range(first, last + 1):
             self.day_weight[day] = 0.0
         return not math.isnan(saved_mwh)
 
     @routine
     def _replay_days(
-        self, first: int, last: int, is_excursion: bool, reach: int, aside: Generator
+        self, first: int, last: int, is_excursion: bool, reach: int, side_rng: Generator
     ) -> float:
         """Replay each run of days that overlap in their reach, and return what the probe saved.
 
@@ -103,7 +103,7 @@ class Nudged(Excursions):
                     continue
                 self.nudge = nudge
                 has_room = self._replay(
-                    self._edge_at(begin) if nudge == NO_NUDGE else edge, stop, aside
+                    self._edge_at(begin) if nudge == NO_NUDGE else edge, stop, side_rng
                 )
                 self._resize(1.0)
                 self.nudge = _NOT_REPLAYING

@@ -39,11 +39,11 @@ class Sampler(Struct):
     steps: Ints
 
     @abstractmethod
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         """Record one independent sample; False if it ran out of room.
 
-        ``rng`` draws the states and ``aside`` all that depends on what they lose, so that one seed
-        gives the same states at any load.
+        ``rng`` draws the states and ``side_rng`` all that depends on what they lose, so that one
+        seed gives the same states at any load.
         """
 
     @routine
@@ -86,13 +86,13 @@ class Sampler(Struct):
 
 
 @kernel
-def run_groups(sampler: Sampler, groups: Groups, rng: Generator, aside: Generator) -> bool:
+def run_groups(sampler: Sampler, groups: Groups, rng: Generator, side_rng: Generator) -> bool:
     """Record the samples of a batch; False if the sampler ran out of room."""
     recorder = sampler.recorder
     for group, stratum in enumerate(groups.stratum):
         recorder.open_group(stratum, groups.size[group], groups.weight[group])
         for _ in range(groups.size[group]):
-            if not sampler.sample(stratum, rng, aside):
+            if not sampler.sample(stratum, rng, side_rng):
                 return False
             recorder.close_sample()
         recorder.close_group(groups.size[group])

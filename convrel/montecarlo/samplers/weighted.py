@@ -155,10 +155,10 @@ class NonSequential(Weighted):
     """A sample is one independent state at one step."""
 
     @inlined
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         step, weight = self.times.draw(stratum, rng)
         self._draw(stratum, step, rng)
-        self._visit(stratum, step, weight, aside)
+        self._visit(stratum, step, weight, side_rng)
         return True
 
 
@@ -166,12 +166,12 @@ class PseudoChronological(Weighted):
     """The same, and a failed state is followed to both ends of its interruptions."""
 
     @inlined
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         step, weight = self.times.draw(stratum, rng)
         self._draw(stratum, step, rng)
-        hours = self._visit(stratum, step, weight, aside)
+        hours = self._visit(stratum, step, weight, side_rng)
         if hours > 0:
-            self._follow_all(stratum, step, hours, aside)
+            self._follow_all(stratum, step, hours, side_rng)
         return True
 
 
@@ -179,16 +179,16 @@ class QuasiSequential(Weighted):
     """A sample is the steps in their order, with an independent state at each one visited."""
 
     @inlined
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         # Systematic sampling visits each step with its own chance, from one random number.
         cumulative, due, step = self.times.cumulative[stratum], rng.random(), 0
         while due < cumulative[-1]:
             if cumulative[step] <= due:
                 step = first_above(cumulative, due)
             self._draw(stratum, step, rng)
-            hours = self._visit(stratum, step, 1 / self.times.visit[stratum, step], aside)
+            hours = self._visit(stratum, step, 1 / self.times.visit[stratum, step], side_rng)
             if hours > 0:
-                self._after_loss(stratum, step, hours, aside)
+                self._after_loss(stratum, step, hours, side_rng)
             due, step = due + 1, min(step + 1, len(cumulative) - 1)
         return True
 
@@ -213,7 +213,7 @@ class DistortedSequential(Weighted):
     path: OutagePath
 
     @inlined
-    def sample(self, stratum: int, rng: Generator, aside: Generator) -> bool:
+    def sample(self, stratum: int, rng: Generator, side_rng: Generator) -> bool:
         path, stride = self.path, self.times.stride
         for window, visit in enumerate(self.times.visit[stratum]):
             if rng.random() >= visit:
@@ -224,9 +224,9 @@ class DistortedSequential(Weighted):
             while now < stop:
                 step = int(now)
                 until = min(step + 1.0, change)
-                hours = self._visit(stratum, step, (until - now) / visit, aside)
+                hours = self._visit(stratum, step, (until - now) / visit, side_rng)
                 if hours > 0:
-                    self._follow_some(stratum, step, until - now, hours, aside)
+                    self._follow_some(stratum, step, until - now, hours, side_rng)
                 now = until
                 if change <= now:
                     path.make_change(self.distorted, change, rng)

@@ -18,6 +18,7 @@ from convrel.execution.runner import CUT_SHORT, DEFAULT_COV
 from convrel.execution.sequence import RunSequence
 from convrel.execution.streams import other_seed
 from convrel.model.adjust import single_node
+from convrel.model.choices import SamplerName
 from convrel.model.errors import BeyondExactError
 from convrel.model.features import is_random
 from convrel.model.options import unused_name
@@ -27,7 +28,7 @@ from convrel.model.store_limits import most_mw
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
 from convrel.results.estimate import Estimate
-from convrel.results.result import Indices
+from convrel.results.result import Indices, Result
 from convrel.studies import simulate
 from convrel.studies.crosscheck.verdict import Row, compared, z_score
 
@@ -50,11 +51,13 @@ class Checked(NamedTuple):
 
 
 def against_plain(
-    system: System, runs: RunSequence, method: str | None, cross_entropy: bool | None
+    system: System, runs: RunSequence, method: SamplerName | None, cross_entropy: bool | None
 ) -> Checked:
     """The table ``comparison`` has the plain run as its reference, and ``bounds`` the bounds."""
     options, has_history = runs.options, not NON_SEQUENTIAL.takes(system)
-    in_order = "sequential" if has_history or SEQUENTIAL.takes(system) else "non-sequential"
+    in_order: SamplerName = (
+        "sequential" if has_history or SEQUENTIAL.takes(system) else "non-sequential"
+    )
     control_variate = False if system.branches or has_history else None
     fast = simulate.simulate(
         system,
@@ -98,6 +101,12 @@ def against_plain(
     return Checked(tables, fast.method, details, tuple(warnings))
 
 
+def of_runs(system: System, fast: Result, plain: Result) -> Checked:
+    """The same comparison for two runs that are at hand, which must have different seeds."""
+    rows = _comparison(system, fast, plain)
+    return Checked({"comparison": rows}, fast.method, {}, tuple(_blindness(plain)))
+
+
 def _is_rough(system: System, figure: Estimate, roughest: float = _ROUGHEST) -> bool:
     if not is_random(system):
         return False
@@ -105,7 +114,7 @@ def _is_rough(system: System, figure: Estimate, roughest: float = _ROUGHEST) -> 
     return bool(figure.bound or not figure.value or error > roughest * figure.value)
 
 
-def _comparison(system: System, fast: Assessment, plain: Assessment) -> list[Row]:
+def _comparison(system: System, fast: Result, plain: Result) -> list[Row]:
     scopes = {"": (plain.indices, fast.indices)}
     scopes |= {
         area: (own, fast.areas[area]) for area, own in plain.areas.items() if system.areas[1:]
@@ -120,7 +129,7 @@ def _comparison(system: System, fast: Assessment, plain: Assessment) -> list[Row
     return rows
 
 
-def _blindness(plain: Assessment) -> list[str]:
+def _blindness(plain: Result) -> list[str]:
     """A warning, if the plain run is too rough to show a bias that would matter."""
     hours = plain.indices["lole"]
     if hours.value and not hours.bound and (hours.std_error or 0) <= _ROUGHEST / 3 * hours.value:

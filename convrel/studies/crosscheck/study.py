@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from convrel.engines.convolution import assess_by_convolution
@@ -14,6 +16,7 @@ from convrel.engines.simulation.fallback import assess_by_simulation
 from convrel.execution.runner import CUT_SHORT, RunOptions
 from convrel.execution.sequence import RunSequence
 from convrel.model.adjust import adjust, single_node
+from convrel.model.choices import SamplerName
 from convrel.model.errors import BeyondExactError, InputError, check_range
 from convrel.model.system import System
 from convrel.results.assessment import Assessment
@@ -21,6 +24,7 @@ from convrel.results.crosscheck import Crosscheck
 from convrel.results.estimate import Estimate
 from convrel.results.result import Indices
 from convrel.studies import simulate
+from convrel.studies.cases import Case, system_of
 from convrel.studies.crosscheck.other_results import figures_of
 from convrel.studies.crosscheck.samplers import Checked, against_plain
 from convrel.studies.crosscheck.verdict import IMPLIED, Row, compared, verdict, z_limit, z_score
@@ -44,25 +48,57 @@ _ROUGHEST_CUT_SHORT = 0.02
 
 @lists_run_options()
 def crosscheck(
-    system: System,
+    system: Case,
     *,
-    results: pd.DataFrame | None = None,
+    results: pd.DataFrame | str | os.PathLike[str] | None = None,
     false_alarm_rate: float = 0.01,
-    method: str | None = None,
+    method: SamplerName | None = None,
     cross_entropy: bool | None = None,
     cov: float | None = None,
     years: int | None = None,
     **keywords: Unpack[KeywordsBesideCov],
 ) -> Crosscheck:
-    """Judge a simulation of the system, or another tool's ``results``, against the exact figures.
+    """Judge a simulation, ours or another tool's, against the exact figures.
 
-    Where there are none, the fast estimate is held to plain passes and both to exact bounds, and
-    ``results`` are held to our own simulation, with both errors counted.
-    ``results`` has the columns ``index``, ``value`` and ``std_error``, or one row per simulated
-    year. Right figures are called wrong with probability ``false_alarm_rate`` at most, over all
-    the comparisons together. The other options act as in ``simulate``. A run that is cut
-    short judges only the figures that it has to 2%.
+    Where there are none, our fast estimate is held to plain simulated years and both to exact
+    bounds. Another tool's results are then held to ours, with both errors counted.
+
+    Parameters
+    ----------
+    system
+        A `System`, or the name or path of a case.
+    results
+        Another tool's figures, as a table or the path of one. It has the columns ``index``,
+        ``value`` and ``std_error``, or else one row for each simulated year.
+    false_alarm_rate
+        The most probability with which right figures are called wrong, over all the comparisons.
+    method, cross_entropy
+        Our own sampler, as in `simulate`.
+    cov
+        The coefficient of variation at which our simulation stops.
+    years
+        How many years to simulate, where the case is simulated, in place of a precision.
+    **keywords
+        The run options of `simulate`, such as ``cov`` and ``seed``, and the changes of `adjust`.
+
+    Returns
+    -------
+    Crosscheck
+        Whether the figures agree, and each beside its reference. A run that is cut short judges
+        only those that it has to 2%.
+
+    References
+    ----------
+    The manual's page "Checking a Monte Carlo result" describes the test.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> theirs = pd.DataFrame({"index": ["LOLE"], "value": [9.5], "std_error": [0.1]})
+    >>> convrel.crosscheck("rts79", results=theirs).agrees
+    True
     """
+    system = system_of(system)
     given, changes = split_keywords({**keywords, "cov": cov})
     options = RunOptions(samples=years, **given)
     check_range("false_alarm_rate", false_alarm_rate, 1e-9, 0.5)
@@ -71,6 +107,10 @@ def crosscheck(
     if results is not None:
         if (method, cross_entropy) != (None, None):
             raise InputError("method and cross_entropy do not apply to another tool's results")
+        if isinstance(results, str | os.PathLike):
+            from convrel.studies.crosscheck.results_file import read_other_results
+
+            results = read_other_results(Path(results))
         return _of_results(system, _exact(system), results, false_alarm_rate, runs)
     if exact := _exact(system):
         checked = _against_exact(system, exact, options, method, cross_entropy)
@@ -78,8 +118,8 @@ def crosscheck(
         checked = _of_network(system, exact, runs, method, cross_entropy)
     else:
         checked = against_plain(system, runs, method, cross_entropy)
-    tables, method, details, warnings = checked
-    return verdict(system, method, tables, false_alarm_rate, details, warnings)
+    tables, sampler, details, warnings = checked
+    return verdict(system, sampler, tables, false_alarm_rate, details, warnings)
 
 
 def _exact(system: System) -> Assessment | None:
@@ -93,7 +133,7 @@ def _of_network(
     system: System,
     one_node: Assessment,
     runs: RunSequence,
-    method: str | None,
+    method: SamplerName | None,
     cross_entropy: bool | None,
 ) -> Checked:
     """The part of the risk that generation causes has an exact value, and the whole has none."""
@@ -117,7 +157,7 @@ def _against_exact(
     system: System,
     exact: Assessment,
     options: RunOptions,
-    method: str | None,
+    method: SamplerName | None,
     cross_entropy: bool | None,
 ) -> Checked:
     is_network, years = bool(system.branches), options.samples

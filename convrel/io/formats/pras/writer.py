@@ -38,10 +38,30 @@ _NAME_BYTES, _CHUNK_STEPS, _CHUNK_ROWS = 128, 4096, 32
 
 
 def write_pras(system: System, path: str | os.PathLike[str]) -> list[str]:
-    """Write a system as a .pras file, and return each way in which PRAS will treat it otherwise.
+    """Write a system as a ``.pras`` file, for NREL's PRAS. It needs ``convrel[pras]``.
 
-    Scenarios are laid end to end, so they must be equally likely. Power is in whole MW, or in kW
-    where that would round. What the format cannot hold is refused by name, and nothing is written.
+    Parameters
+    ----------
+    system
+        The system to write. What PRAS cannot hold, such as a network, is refused by name.
+        Scenarios are laid end to end, so they must be equally likely.
+    path
+        The file, which is written whole or not at all.
+
+    Returns
+    -------
+    list of str
+        A sentence for each known way in which PRAS will treat the case otherwise.
+
+    References
+    ----------
+    The manual's page "Other tools' formats" gives the mapping.
+
+    Examples
+    --------
+    >>> remarks = convrel.write_pras(convrel.read_case("rbts"), "rbts.pras")
+    >>> convrel.read_case("rbts.pras").installed_mw
+    240.0
     """
     h5py = hdf5()
     _check_fits(system)
@@ -56,11 +76,12 @@ def write_pras(system: System, path: str | os.PathLike[str]) -> list[str]:
 
 def _check_fits(system: System) -> None:
     lacks = [label_of(name) for name in sorted(features_of(system) - _HELD - {NO_REPAIR_TIMES})]
-    lacks += ["derated states"] * any(unit.states for unit in system.units)
-    lacks += ["load uncertainty"] * (system.load_uncertainty > 0)
-    lacks += ["scenarios that are not equally likely"] * bool(
-        np.ptp(system.scenario_weights) > 1e-9
-    )
+    others = {
+        "derated states": any(unit.states for unit in system.units),
+        "load uncertainty": system.load_uncertainty > 0,
+        "scenarios that are not equally likely": np.ptp(system.scenario_weights) > 1e-9,
+    }
+    lacks += [name for name, is_used in others.items() if is_used]
     if lacks:
         raise InputError(f"a .pras file cannot hold {' or '.join(lacks)}, which {system.name} has")
     if reason := missing_rates_reason(system):
@@ -139,7 +160,7 @@ def _tile(dataset: str, columns: list[Floats], system: System, scale: int) -> An
 
 def _differences(system: System) -> Iterator[str]:
     if not system.stepwise:
-        yield "PRAS changes states only between steps; compare it with convrel's --stepwise."
+        yield "PRAS changes states only between steps; compare it with a stepwise run."
     if len(system.scenarios) > 1:
         yield (
             f"The {len(system.scenarios)} scenarios are end to end, so PRAS's totals are for all "

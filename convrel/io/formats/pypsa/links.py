@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from convrel.io.case.outage_table import Outage, OutageTable
-from convrel.io.formats.pypsa.network import Network
+from convrel.io.case.outage_table import OutageRow, OutageRows
+from convrel.io.formats.pypsa.network import ActiveNetwork
 from convrel.model.areas import Tie
 from convrel.model.arrays import Floats
 from convrel.model.limits import MAX_MW
@@ -23,10 +23,10 @@ class _Link(NamedTuple):
     row: Any
     forward_mw: Floats
     back_mw: Floats
-    outage: Outage | None
+    outage: OutageRow | None
 
 
-def _links(network: Network, outages: OutageTable) -> Iterator[_Link]:
+def _links(network: ActiveNetwork, outages: OutageRows) -> Iterator[_Link]:
     buses, names = set(network.buses), set()
     for kind in ("Line", "Transformer", "Link"):
         for row in network.rows(kind):
@@ -51,7 +51,7 @@ def _links(network: Network, outages: OutageTable) -> Iterator[_Link]:
             yield _Link(name, kind, row, next(limits_mw), next(limits_mw), outage)
 
 
-def ties_of(network: Network, outages: OutageTable) -> list[Tie]:
+def ties_of(network: ActiveNetwork, outages: OutageRows) -> list[Tie]:
     """Each carries whatever is best within its limits."""
     ties = []
     for link in _links(network, outages):
@@ -64,7 +64,7 @@ def ties_of(network: Network, outages: OutageTable) -> list[Tie]:
     return ties
 
 
-def branches_of(network: Network, outages: OutageTable) -> list[Branch]:
+def branches_of(network: ActiveNetwork, outages: OutageRows) -> list[Branch]:
     """A link is a DC line. A rating that changes with time is taken at its lowest."""
     # This works out the reactances, from the standard types where those are given.
     network.source.calculate_dependent_values()

@@ -57,7 +57,7 @@ def _loaded(load: Any, path: Path) -> Any:
         raise InputError(f"PyPSA cannot read {path}: {error}") from error
 
 
-class Network:
+class ActiveNetwork:
     """A row is a component's attributes, with its ``name``, and its capacity as ``size``.
 
     ``remarks`` gathers what must be said of the reading.
@@ -68,7 +68,7 @@ class Network:
             raise InputError("the network has scenarios; read one, from n.get_scenario(name)")
         periods = [int(own) for own in network.periods]
         period = periods[0] if period is None and len(periods) == 1 else period
-        if period not in (periods or [None]):
+        if period not in periods and (periods or period is not None):
             known = ", ".join(map(str, periods)) or "none"
             raise InputError(
                 f"the network's investment periods are {known}; name one, as in CASE:2030"

@@ -3,22 +3,23 @@
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, get_args
 
 import numpy as np
 
 from convrel.io.case.builder import source_for
 from convrel.io.case.catalogue import Case
-from convrel.io.case.outage_table import OutageTable
+from convrel.io.case.outage_table import OutageRows
 from convrel.io.tabular.raw_table import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from convrel.io.tabular.records import read_records
 from convrel.io.tabular.source import Reading
+from convrel.model.choices import NetworkForm
 from convrel.model.errors import InputError, check_choice
 from convrel.model.network import Bus
 from convrel.model.series import Series
 from convrel.model.system import System
 
-FORMS = ("node", "areas", "network")
+FORMS = get_args(NetworkForm)
 # The fields of a System that the forms set between them.
 FIELDS = frozenset(
     {"name", "timeline", "warnings", "units", "load", "supply", "profiles", "storage", "inflows"}
@@ -30,15 +31,42 @@ def read_pypsa(
     network: object,
     *,
     outages: object = None,
-    form: Literal["node", "areas", "network"] | None = None,
+    form: NetworkForm | None = None,
     period: int | None = None,
 ) -> System:
-    """Read a ``pypsa.Network``, or its CSV folder or netCDF file.
+    """Read a PyPSA network. It needs ``convrel[pypsa]``.
 
-    ``outages`` is a table with the columns ``carrier``, ``for``, ``mttr_h`` and, to split a
-    generator into units, ``unit_mw``; for a path, it is ``outages.csv`` beside it by default.
-    ``form`` is by default a network if there are lines, and otherwise an area for each bus.
-    ``period`` picks one of several investment periods. The warnings name what is left out.
+    Parameters
+    ----------
+    network
+        A ``pypsa.Network``, or the path of its CSV folder or netCDF file.
+    outages
+        A table with the columns ``carrier``, ``for``, ``mttr_h`` and, to split a generator into
+        units of so many MW, ``unit_mw``. For a path, it is ``outages.csv`` beside it by default.
+    form
+        By default a DC network if there are lines, and otherwise an area for each bus.
+    period
+        Picks one of several investment periods.
+
+    Returns
+    -------
+    System
+        Its ``warnings`` name what is left out.
+
+    References
+    ----------
+    The manual's page "Other tools' formats" gives the mapping.
+
+    Examples
+    --------
+    >>> import pypsa
+    >>> network = pypsa.Network()
+    >>> _ = network.add("Bus", "island")
+    >>> _ = network.add("Load", "town", bus="island", p_set=150)
+    >>> _ = network.add("Generator", "gas", bus="island", carrier="gas", p_nom=200)
+    >>> outages = {"carrier": ["gas"], "for": [0.1], "unit_mw": [100]}
+    >>> print(convrel.assess(convrel.read_pypsa(network, outages=outages)).lolp)
+    0.19
     """
     return _read(network, outages, form, period, Reading())
 
@@ -61,19 +89,19 @@ def _read(
     given: object, outages: object, form: str | None, period: int | None, reading: Reading
 ) -> System:
     from convrel.io.formats.pypsa.links import branches_of, ties_of
-    from convrel.io.formats.pypsa.network import Network, opened
-    from convrel.io.formats.pypsa.resources import Resources
+    from convrel.io.formats.pypsa.network import ActiveNetwork, opened
+    from convrel.io.formats.pypsa.resources import ConvertedResources
 
     if form is not None:
         check_choice("form", form, FORMS)
     path = Path(given) if isinstance(given, str | os.PathLike) else None
     table = _outage_table(outages, path, reading)
     with opened(given) as source:
-        network = Network(source, period)
+        network = ActiveNetwork(source, period)
         form = _form(network, form)
         kind = {"node": None, "areas": "area", "network": "bus"}[form]
         places = {bus: {kind: bus} if kind else {} for bus in network.buses}
-        resources, load = Resources(network, places, table), _load(network, places)
+        resources, load = ConvertedResources(network, places, table), _load(network, places)
         tables: dict[str, Any] = {"units": [], **resources.tables, "load": load}
         if form == "areas":
             tables |= {"areas": network.buses, "ties": ties_of(network, table)}
@@ -97,7 +125,7 @@ def _read(
     )
 
 
-def _outage_table(outages: object, path: Path | None, reading: Reading) -> OutageTable:
+def _outage_table(outages: object, path: Path | None, reading: Reading) -> OutageRows:
     if outages is None and path is not None:
         folder = path if path.is_dir() else path.parent
         beside = (folder / f"outages{suffix}" for suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
@@ -105,7 +133,7 @@ def _outage_table(outages: object, path: Path | None, reading: Reading) -> Outag
     records = [] if outages is None else read_records(source_for("outages", outages), reading)
     reading.close()
     reading.stop_on_problems()
-    return OutageTable(records, reading)
+    return OutageRows(records, reading)
 
 
 def _form(network: Any, form: str | None) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from convrel.io.case.outage_table import Outage, OutageTable
-from convrel.io.formats.pypsa.network import LEAST_MW, Network
+from convrel.io.case.outage_table import OutageRow, OutageRows
+from convrel.io.formats.pypsa.network import LEAST_MW, ActiveNetwork
 from convrel.io.tabular.source import listed
 from convrel.model.arrays import Floats
 from convrel.model.errors import InputError, check_count
@@ -23,10 +23,10 @@ _LARGEST_UNIT_MW = 1800
 _STEADY = np.ones(1)
 
 
-class Resources:
+class ConvertedResources:
     """``places`` has, for each electric bus, the fields that put a record there."""
 
-    def __init__(self, network: Network, places: dict[str, Any], outages: OutageTable) -> None:
+    def __init__(self, network: ActiveNetwork, places: dict[str, Any], outages: OutageRows) -> None:
         self._network, self._places, self._outages = network, places, outages
         self.tables: dict[str, list[Any]] = defaultdict(list)
         self.is_cyclic = False
@@ -86,7 +86,7 @@ class Resources:
             )
         return None
 
-    def _split(self, row: Any, mw: float, outage: Outage) -> list[tuple[str, int, float]]:
+    def _split(self, row: Any, mw: float, outage: OutageRow) -> list[tuple[str, int, float]]:
         """A generator often stands for a whole fleet, which does not fail as one."""
         unit_mw = row.p_nom_mod * mw / row.size or outage.record.values.get("unit_mw") or mw
         count = int(mw / unit_mw + 1e-9)
@@ -125,7 +125,9 @@ class Resources:
         """A link from a generator's bus burns fuel, and one from a store's discharges it."""
         network, places = self._network, self._places
         links, stores = network.rows("Link"), network.rows("Store")
-        outward, inward, used = defaultdict(list), defaultdict(list), set()
+        outward: dict[str, list[Any]] = defaultdict(list)
+        inward: dict[str, list[Any]] = defaultdict(list)
+        used = set()
         for link in links:
             if link.bus0 in self._fuels and link.bus1 in places:
                 efficiency = network.values("Link", link, "efficiency")

@@ -13,7 +13,7 @@ from convrel.model.timeline import Timeline
 _STEPS_H = (24, 12, 6, 4, 3, 2, 1, 0.5, 0.25)
 
 
-class Steps(NamedTuple):
+class SnapshotSteps(NamedTuple):
     """The timeline, the snapshot of each of its steps, and what to say of them."""
 
     timeline: Timeline
@@ -21,7 +21,7 @@ class Steps(NamedTuple):
     remarks: list[str]
 
 
-def steps_of(weightings: Any, *, has_storage: bool) -> Steps:
+def steps_of(weightings: Any, *, has_storage: bool) -> SnapshotSteps:
     """A snapshot lasts for its ``generators`` weighting, which is what PyPSA counts energy by."""
     hours, remarks = weightings["generators"].to_numpy(float), []
     if not (np.isfinite(hours).all() and hours.min() >= 0 and hours.any()):
@@ -48,4 +48,6 @@ def steps_of(weightings: Any, *, has_storage: bool) -> Steps:
         remarks.append("The snapshots are laid end to end, so dates and durations mean little")
     start = times[0].to_pydatetime() if times is not None and is_in_order else None
     timeline = Timeline(steps=int(ends[-1]), step_h=step_h, start=start)
-    return Steps(timeline, np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0)), remarks)
+    return SnapshotSteps(
+        timeline, np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0)), remarks
+    )

@@ -45,7 +45,7 @@ _FORECAST = re.compile(r"(?i)forecast|day.?ahead|pr[ée]vision|prognos|predict")
 _ADDED_TABLES = ("load", "supply", "demand")
 
 
-class Layout(NamedTuple):
+class SeriesLayout(NamedTuple):
     """The columns of each series. Several are parts to add, the steps of a day, or ``scenarios``.
 
     Beside columns by scenario, a series of one column holds in all of them.
@@ -56,7 +56,7 @@ class Layout(NamedTuple):
     scenarios: tuple[str, ...] = ()
 
 
-def layout_of(table: Table, roles: Roles, reading: Reading) -> Layout:
+def layout_of(table: Table, roles: Roles, reading: Reading) -> SeriesLayout:
     """What the columns besides those of the ``roles`` are."""
     table.check_ignored()
     source, mapped = table.source, _mapped(table, roles)
@@ -65,13 +65,15 @@ def layout_of(table: Table, roles: Roles, reading: Reading) -> Layout:
         columns = value_columns(table, roles, reading)
         if source.scenarios != "columns" and (steps := _steps_of_a_day(table, roles, columns)):
             _name_unused(table, [c for c in columns if c not in steps], "no step of a day", reading)
-            return Layout({source.sum or source.table: steps}, "steps")
+            return SeriesLayout({source.sum or source.table: steps}, "steps")
     if by_year := _by_year(table, roles, mapped or {"": columns}, reading):
         return by_year
     if mapped:
-        return Layout({name: _mapped_parts(table, name, mapped[name], reading) for name in mapped})
+        return SeriesLayout(
+            {name: _mapped_parts(table, name, mapped[name], reading) for name in mapped}
+        )
     columns = _parts(table, columns, bool(source.sum), reading)
-    return Layout({source.sum: columns} if source.sum else _named(table, columns))
+    return SeriesLayout({source.sum: columns} if source.sum else _named(table, columns))
 
 
 def _mapped(table: Table, roles: Roles) -> dict[str, list[int]]:
@@ -220,7 +222,7 @@ def _refuse_alternatives(table: Table, sample: Sample, is_asked: bool, reading: 
 
 def _by_year(
     table: Table, roles: Roles, groups: dict[str, list[int]], reading: Reading
-) -> Layout | None:
+) -> SeriesLayout | None:
     """``groups`` are the mapped series, or else all the columns under no name."""
     source = table.source
     is_set = source.scenarios == "columns"
@@ -253,7 +255,7 @@ def _by_year(
         name: [own[year] for year in scenarios] if len(own) > 1 else list(own.values())
         for name, own in series.items()
     }
-    return Layout(ordered, "scenarios", scenarios)
+    return SeriesLayout(ordered, "scenarios", scenarios)
 
 
 def _named_years(table: Table, columns: list[int]) -> dict[str, dict[str, int]]:

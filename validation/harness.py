@@ -3,7 +3,6 @@
 import importlib
 import os
 import pkgutil
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -101,6 +100,8 @@ def in_new_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, floa
 
 
 def _with_peak_memory(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    import resource  # Windows lacks it, and the tests import this module
+
     outcome = work(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return outcome, peak / (2**20 if sys.platform == "darwin" else 2**10)

@@ -1,4 +1,4 @@
-"""Write docs/support.md from the tables of what is supported: python -m validation.support_page."""
+"""Write the manual's page of what works with what: python -m validation.support_page."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
@@ -11,7 +11,7 @@ from convrel.io.formats.registry import FORMATS, FileFormat
 from convrel.model.features import CHANGING_RATES, FEATURES, NO_REPAIR_TIMES
 from convrel.model.system import System
 
-PAGE = Path(__file__).parent.parent / "docs" / "support.md"
+PAGE = Path(__file__).parent.parent / "docs" / "reference" / "support.md"
 
 EXACT_ENGINES = {"One node": support.EXACT_ONE_NODE, "Areas": support.EXACT_AREAS}
 SAMPLERS = {
@@ -40,23 +40,23 @@ works where all of its features do. Elsewhere it is refused, with a message that
 _EXACT_ENGINES = """\
 `convrel assess` uses the first of these that takes the case. If neither does, or the case is past
 a limit given here or too large to convolve, it simulates and says why. See
-[the exact method](exact.md) and [areas](areas.md).
+[the exact method](../methods/exact.md) and [areas](../how-to/areas.md).
 """
 _SAMPLERS = """\
 These are the values of `convrel simulate --method`. Each takes the same features with
-cross-entropy as without. See [simulation](simulation.md).
+cross-entropy as without. See [simulation](../methods/simulation.md).
 """
 _STUDIES = """\
-[Screening](screening.md), [accreditation](accreditation.md), [credit](credit.md),
-[well-being](well-being.md) and [cross-checks](crosscheck.md) take every case that `assess` takes.
-The studies below do not. The [hybrid distribution](distributions.md) rests on the exact engine
-for one node. The outage table and the [equivalent](areas.md) describe the units of the whole
-system or of one area. There is one control variate for [networks](networks.md#sampling),
-and one for [storage](rare-risk.md#the-control-variate).
+[Screening](../how-to/screening.md), [accreditation](../how-to/accreditation.md), [credit](../how-to/credit.md),
+[well-being](../how-to/well-being.md) and [cross-checks](../how-to/crosscheck.md) take every case that `assess` takes.
+The studies below do not. The [hybrid distribution](../how-to/distributions.md) rests on the exact engine
+for one node. The outage table and the [equivalent](../how-to/areas.md) describe the units of the whole
+system or of one area. There is one control variate for [networks](../methods/networks.md#sampling),
+and one for [storage](../methods/rare-risk.md#the-control-variate).
 """
 _FILE_FORMATS = """\
 The path of a `CASE` decides its format; any other path is refused. See
-[the case format](case-format.md) and [other tools' formats](other-formats.md).
+[the case format](case-format.md) and [other tools' formats](../how-to/other-formats.md).
 """
 _FIELDS_HELD = """\
 These are the fields of a `System` that each format can set; the rest keep their defaults. A PRAS

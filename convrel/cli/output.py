@@ -79,6 +79,8 @@ def emit(result: Result, *, as_json: bool, out: Path | None) -> None:
     if "well_being" in result.details and len(result.areas) > 1:
         _print_scopes("Area", result.areas, _WELL_BEING_KEYS)
     for name in result.shown:
+        if name == "distortion" and "fallback_reason" in result.details:
+            continue  # it is for those who chose to simulate
         title = name.replace("_", " ").capitalize()
         print_frame(result.tables[name], title=title, rounded=is_sampled(result))
     for note in result.notes:

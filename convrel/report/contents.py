@@ -12,7 +12,7 @@ from convrel.engines.screening.goal import Goal
 from convrel.engines.simulation.bad_event import BadEvent, bad_event
 from convrel.engines.simulation.well_being import with_well_being
 from convrel.engines.simulation.years import years_in
-from convrel.engines.support import EXACT_ONE_NODE, check_sampler
+from convrel.engines.support import EXACT_ONE_NODE, NON_SEQUENTIAL, check_sampler
 from convrel.exact.tables.build import TableOptions
 from convrel.execution.errors import ExecutionError
 from convrel.execution.keywords import RunKeywords
@@ -221,6 +221,10 @@ def _crosscheck(case: CaseStudies, **run: Unpack[RunKeywords]) -> Result:
         tables, method, details, warnings = of_runs(case.system, case.assessment, plain)
         if not warnings:
             return verdict(case.system, method, tables, _FALSE_ALARM_RATE, details, warnings)
+        if not NON_SEQUENTIAL.takes(case.system):
+            raise InputError(
+                "loss is too rare for a short run of plain years; convrel crosscheck runs more"
+            )
     return crosscheck(case.system, **_to_cov(run, _CROSSCHECK_COV))
 
 

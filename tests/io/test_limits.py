@@ -9,7 +9,7 @@ from convrel import InputError, build_system
 from convrel.model import limits
 
 UNITS = {"capacity_mw": [10], "for": [0.1]}
-MANUAL = Path(__file__).parents[2] / "docs" / "case-format.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "case-format.md"
 
 
 @pytest.mark.parametrize(

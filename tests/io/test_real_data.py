@@ -10,7 +10,7 @@ from convrel import read_case
 from convrel.engines.exact import assess_exact
 
 DATA = Path(str(files("dispatches_data.packages.rts_gmlc") / "SourceData")).parent
-MANUAL = Path(__file__).parents[2] / "docs" / "your-files.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "how-to" / "your-files.md"
 
 
 def test_the_manuals_example_gives_the_independently_computed_indices(tmp_path):

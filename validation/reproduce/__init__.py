@@ -1,1 +1,1 @@
-"""Our values beside published and independently computed ones: one module per section."""
+"""Our values beside published ones and the project's own references: one module per section."""

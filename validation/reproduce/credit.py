@@ -7,7 +7,7 @@ import convrel
 from validation.harness import Check
 
 SIZES, HOURS = (200, 400, 800), (4, 8, 12, 16, 20, 24)
-# By hours a day, then by size: an independent simulation of one node, with flat growth.
+# By hours a day, then by size: the project's own simulation of one node, with flat growth.
 REFERENCE = {
     4: (85, 101, 104),
     8: (150, 206, 220),
@@ -40,7 +40,7 @@ THESIS = {
 }
 # The reference used 10,000 years, so its error is taken to be ours at that many.
 YEARS, NETWORK_YEARS = 10_000, 2_000
-SOURCE = "independent simulation; four combined standard errors, and rounding"
+SOURCE = "the project's own simulation; four combined standard errors, and rounding"
 
 
 def _judged(name: str, elcc_mw: float, std_error: float, reference: float) -> Check:

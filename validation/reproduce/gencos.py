@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import convrel
 from validation.harness import Check, printed
 
-COMPUTED = "independent calculation"
+COMPUTED = "the project's own calculation"
 ONE_NODE = "RTS-79 as one node, which a pool with no cap equals"
 DING = "Ding et al., Table 1; it does not follow from the paper's data"
 KEYS = ("lolp", "eens", "lolf")

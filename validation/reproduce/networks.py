@@ -8,7 +8,7 @@ import convrel
 from convrel.model.options import with_outage_multiplier
 from validation.harness import Check
 
-INDEPENDENT = "independent simulation; four combined standard errors"
+SIMULATED = "the project's own simulation; four combined standard errors"
 THESIS = "Kanchari Bavajigari, Table {}; four times its 2% and our error, and rounding"
 # The LOLP of plain sampling, and half a unit in its last printed digit.
 BY_PEAK = {3150: (6.0e-3, 5e-5), 2850: (1.1e-3, 5e-5), 2550: (0.14e-3, 5e-6)}
@@ -36,8 +36,8 @@ def reference_rows() -> Iterator[Check]:
         ("RBTS", convrel.read_case("rbts-network"), (10.94, 0.19), (129.8, 2.3)),
     ):
         run = convrel.simulate(system, method="non-sequential", samples=2_000_000, seed=1)
-        yield beside(f"{name}: LOLE", run.lole, lole, INDEPENDENT)
-        yield beside(f"{name}: EENS", run.eens, eens, INDEPENDENT)
+        yield beside(f"{name}: LOLE", run.lole, lole, SIMULATED)
+        yield beside(f"{name}: EENS", run.eens, eens, SIMULATED)
     source = "CompositeSystems.jl; four combined standard errors"
     yield beside("RBTS: LOLE", run.lole, (11.15, 0.12), source)
     yield beside("RBTS: EENS", run.eens, (133.3, 1.5), source)

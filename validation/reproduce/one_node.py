@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import convrel
+from validation import plain_recursion
 from validation.harness import Check, printed
 from validation.rts_gmlc import rts_gmlc
 
-COMPUTED = "independent calculation"
+COMPUTED = "the project's own calculation"
 ALLAN = "Allan, Billinton and Abdel-Gawad (1986), as quoted"
 ROSA = "da Rosa et al., Table I"
 
@@ -20,6 +21,18 @@ def beyond(outage_mw: float, column: str = "cumulative_probability", **options: 
     """A cumulative figure of RTS-79 for outages above some size."""
     table = convrel.outage_table(convrel.read_case("rts79"), **options).tables["outages"]
     return table.loc[table["outage_mw"] > outage_mw, column].iloc[0]
+
+
+def _by_plain_recursion(system: convrel.System) -> Iterator[Check]:
+    units = [
+        (round(unit.capacity_mw), unit.forced_outage_rate, unit.mttr_h)
+        for unit in system.units
+        for _ in range(unit.count)
+    ]
+    ours = convrel.assess(system).indices
+    for key, value in plain_recursion.indices(units, system.load[0].values[0]).items():
+        source = "validation/plain_recursion.py"
+        yield Check(f"{system.name} {key}", ours[key].value, value, 1e-9 * value, source)
 
 
 def rows() -> Iterator[Check]:
@@ -57,6 +70,8 @@ def rows() -> Iterator[Check]:
         ("rbts", COMPUTED, {"lole": "1.091560", "eens": "9.861351"}),
     ):
         yield from indices(case, convrel.assess(convrel.read_case(case)), source, **figures)
+    for name in ("rbts", "rts79", "rts96"):
+        yield from _by_plain_recursion(convrel.read_case(name))
     for added_mw, figures in (
         (0, {"lole": "0.001898082", "eens": "0.2338093", "lolf": "0.001168321"}),
         (1000, {"lole": "1.322942804", "eens": "234.1096807", "lolf": "0.6225893"}),

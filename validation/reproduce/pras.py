@@ -62,7 +62,7 @@ def small_rows() -> Iterator[Check]:
     )
     for measure, figure, bracket in (("efc", "8.2376", "8 to 9"), ("elcc", "7.3738", "7 to 8")):
         found = convrel.credit(grown, resource="d", measure=measure, metric="eens").indices[measure]
-        source = f"independent calculation; PRAS gives {bracket}"
+        source = f"the project's own calculation; PRAS gives {bracket}"
         yield printed(f"singlenode_a with a fourth unit: {measure}", found.value, figure, source)
 
 

@@ -9,7 +9,7 @@ import convrel
 from validation.harness import Check, printed
 from validation.weather_systems import at_mean_rates, following_weather
 
-_SOURCE = "an independent calculation, with the curves of Murphy, Sowell and Apt"
+_SOURCE = "the project's own calculation, with the curves of Murphy, Sowell and Apt"
 _KNOWN_SCHEDULE_H = 17.9
 
 

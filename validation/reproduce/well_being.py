@@ -23,7 +23,7 @@ def rows() -> Iterator[Check]:
         result.marginal_frequency.value,
         22.603,
         3 * 0.008,
-        "independent simulation; three standard errors",
+        "the project's own simulation; three standard errors",
     )
     yield from indices(
         "400MW",

@@ -8,7 +8,7 @@ import numpy as np
 import convrel
 from validation.harness import Check, printed
 
-SIMULATED = "independent simulation of 2,000,000 years"
+SIMULATED = "the project's own simulation of 2,000,000 years"
 
 
 def rows() -> Iterator[Check]:

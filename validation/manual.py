@@ -12,7 +12,7 @@ from convrel.cli.app import main
 
 DOCS = Path(__file__).parent.parent / "docs"
 _EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```\n(?:\n```text\n.*?^```\n)?", re.S | re.M)
-_MOST_LINES = 27
+_MOST_LINES = 37
 # Each picture, with its report and the caption of its figure; or None for the first screen.
 _PICTURES = {
     "island": ("island", None),
@@ -36,7 +36,7 @@ def with_real_output(text: str) -> str:
             else:
                 with contextlib.suppress(SystemExit):
                     main(shlex.split(command)[2:])
-        lines = [line.rstrip() for line in printed.getvalue().strip().splitlines()]
+        lines = [line.rstrip() for line in printed.getvalue().strip("\n").splitlines()]
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES - 1 :] = ["..."]
         output = "".join(f"{line}\n" for line in lines)
@@ -61,6 +61,6 @@ def _take_pictures() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for path in sorted((DOCS / "start").glob("*.md")):
+        for path in [DOCS.parent / "README.md", *sorted((DOCS / "start").glob("*.md"))]:
             path.write_text(with_real_output(path.read_text("utf-8")), "utf-8")
         _take_pictures()

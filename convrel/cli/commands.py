@@ -16,7 +16,7 @@ from convrel.model.errors import InputError
 # imported only when it may be needed.
 COMMANDS = {
     "Measure the risk": {
-        "assess": "modern --by month",
+        "assess": "rts79 --by month",
         "report": "rts79 --standard 3h/yr --out report.html",
         "distribution": "rts79 --years 10000",
         "compare": "rts79 rts79-battery",

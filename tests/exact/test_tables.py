@@ -1,4 +1,5 @@
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -6,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
+import convrel
 from convrel import UnitStates
-from convrel.exact.tables import fft
+from convrel.exact.tables import fft, real_fft
 from convrel.exact.tables.build import build_table, choose_grid, fastest_method
 from convrel.exact.tables.duals import frequency_of
 from convrel.exact.tables.fleet import OutageGrid, fleet_of
@@ -157,3 +159,14 @@ def test_adding_in_place_matches_plain_convolution(units):
     error = np.abs(frequency_of(table.weights) - frequency[kept])
     assert np.all(error <= 1e-9 * probability[kept] + 1e-28)
     assert probability[kept].sum() == pytest.approx(1, abs=1e-13)
+
+
+def test_without_pyfftw_the_fft_is_scipys(monkeypatch):
+    expected = convrel.outage_table("rts96", method="recursive").table("outages")[:1500]
+    real_fft._plans.cache_clear()
+    monkeypatch.setitem(sys.modules, "pyfftw", None)
+    try:
+        found = convrel.outage_table("rts96", method="fft").table("outages")[:1500]
+    finally:
+        real_fft._plans.cache_clear()
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-15)

@@ -83,3 +83,11 @@ def test_other_files_are_refused(tmp_path, text, message):
     (tmp_path / "r.json").write_text(text)
     with pytest.raises(InputError, match=message):
         read_result(tmp_path / "r.json")
+
+
+def test_a_csv_file_with_accents_is_marked_for_excel(tmp_path):
+    for name, start in (("Süd", b"\xef\xbb\xbfarea"), ("South", b"area")):
+        convrel.write_result(convrel.compare({name: "rbts"}), tmp_path / "r.csv")
+        content = (tmp_path / "r.csv").read_bytes()
+        assert content.startswith(start)
+        assert name.encode() in content

@@ -3,11 +3,10 @@ site_description: Power-system resource adequacy
 site_dir: build/manual
 use_directory_urls: false
 theme:
-  name: material
-  font: false
-  features: [navigation.tabs, navigation.footer, content.code.copy]
+  name: readthedocs
+  highlightjs: false
+  collapse_navigation: true
 markdown_extensions:
-  - pymdownx.superfences
   - toc: { permalink: true }
 plugins:
   - search

@@ -1,3 +1,5 @@
+import gc
+import os
 import signal
 from typing import NamedTuple
 
@@ -17,6 +19,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A job that a shell starts in the background ignores Ctrl-C, which some tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    """With a process on each core, threads within one only waste time."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which start after this
+    if hasattr(config, "workerinput"):
+        from convrel.execution import cluster
+
+        cluster._cores = lambda: 1
+
+
+def pytest_collection_finish():
+    """The collector would walk all the tests and the compiler's tables again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 class Run(NamedTuple):

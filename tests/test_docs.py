@@ -33,7 +33,7 @@ def test_the_output_that_is_shown_is_real(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
     real = with_real_output(text)
-    assert real.replace("\\", "/").split() == text.split()
+    assert real.replace("\\", "/").split() == text.replace("\\", "/").split()
 
 
 def test_the_links_of_the_readme_resolve():

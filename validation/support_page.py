@@ -47,12 +47,13 @@ These are the values of `convrel simulate --method`. Each takes the same feature
 cross-entropy as without. See [simulation](../methods/simulation.md).
 """
 _STUDIES = """\
-[Screening](../how-to/screening.md), [accreditation](../how-to/accreditation.md), [credit](../how-to/credit.md),
-[well-being](../how-to/well-being.md) and [cross-checks](../how-to/crosscheck.md) take every case that `assess` takes.
-The studies below do not. The [hybrid distribution](../how-to/distributions.md) rests on the exact engine
-for one node. The outage table and the [equivalent](../how-to/areas.md) describe the units of the whole
-system or of one area. There is one control variate for [networks](../methods/networks.md#sampling),
-and one for [storage](../methods/rare-risk.md#the-control-variate).
+[Screening](../how-to/screening.md), [accreditation](../how-to/accreditation.md),
+[credit](../how-to/credit.md), [well-being](../how-to/well-being.md) and
+[cross-checks](../how-to/crosscheck.md) take every case that `assess` takes. The studies below do
+not. The [hybrid distribution](../how-to/distributions.md) rests on the exact engine for one node.
+The outage table and the [equivalent](../how-to/areas.md) describe the units of the whole system or
+of one area. There is one control variate for [networks](../methods/networks.md#sampling), and one
+for [storage](../methods/rare-risk.md#the-control-variate).
 """
 _FILE_FORMATS = """\
 The path of a `CASE` decides its format; any other path is refused. See

@@ -75,6 +75,7 @@ def _largest(sizes: Counter[str], most: int, rest: str) -> list[tuple[str, float
 def risk_against_firm_capacity(curve: FirmCurve, standards: list[Judged]) -> Figure | None:
     """LOLE, with an upright line where each standard is just met."""
     points = [(own.added_mw, own.indices["lole"]) for own in curve.points]
+    unit = dict(points)[0.0].unit
     points = [(mw, hours) for mw, hours in points if hours.value and not hours.bound]
     if len(points) < 2:
         return None
@@ -93,7 +94,7 @@ def risk_against_firm_capacity(curve: FirmCurve, standards: list[Judged]) -> Fig
     return figure(
         [trace],
         "Firm capacity added, MW",
-        f"Hours of loss, {points[0][1].unit}",
+        f"Hours of loss, {unit}",
         yaxis={"type": "log", "dtick": "D2" if points[0][1] < 300 * float(points[-1][1]) else 1}
         | {"tickformat": ",.1~r"},
         xaxis={"zeroline": False},

@@ -30,7 +30,7 @@ def dates_of(timeline: Timeline, steps: Ints, *, with_time: bool = True) -> list
         if timeline.start is not None:
             day += f" {moment.year}"
         elif not timeline.is_annual:
-            day = f"day {moment.dayofyear}"
+            day = f"day {moment.day_of_year}"
         elif timeline.years > 1:
             day += f" of year {year}"
         texts.append(f"{day}, {moment:%H:%M}" if with_time else day)

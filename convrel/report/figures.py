@@ -29,7 +29,6 @@ from convrel.results.result import Result
 _MOST_POINTS, _MOST_BARS = 1500, 16
 _EVENT_SIZES = {"duration": "Hours", "depth": "Deepest loss, MW", "energy": "MWh lost"}
 _STATES = (("At risk", RED), ("Marginal", AMBER))
-_IN_A_YEAR = {"tickformatstops": [{"dtickrange": [None, None], "value": "%-d %b"}], "type": "date"}
 
 
 def figures(result: Result) -> dict[str, Any]:
@@ -105,11 +104,15 @@ def _steps(result: Result) -> pd.DataFrame:
     return steps.assign(day=day, hour=hour, month=month)
 
 
-def _dates(result: Result, days: Any) -> list[str]:
-    """Days of the series' year, as the dates that they have in the first."""
+def _day_axis(result: Result, days: pd.Index[Any]) -> dict[str, Any]:
+    """Days of the series' year, labelled with the dates that they have in the first."""
     steps = result.tables["hourly"]
     first = steps["time"].to_numpy()[0] if "time" in steps else COMMON_YEAR
-    return list((first.astype("datetime64[D]") + np.asarray(days) - 1).astype(str))
+    dates = pd.DatetimeIndex(first.astype("datetime64[D]") + days.to_numpy() - 1)
+    labels = {str(day): f"{date.day} {date:%b}" for day, date in zip(days, dates, strict=True)}
+    starts = days[dates.day == 1]
+    ticks = starts[:: 1 + len(starts) // 7] if len(starts) > 2 else days[:: 1 + len(days) // 6]
+    return {"tickvals": ticks.to_numpy(), "labelalias": labels, "ticks": "outside"}
 
 
 def _per_year(result: Result, key: str, totals: Any) -> Any:
@@ -131,7 +134,7 @@ def _heat_map(result: Result) -> Figure:
     labels = [f"10<sup>{tick}</sup>" for tick in ticks]
     trace = {
         "type": "heatmap",
-        "x": _dates(result, grid.columns),
+        "x": grid.columns.to_numpy(),
         "y": grid.index.to_numpy(),
         "z": np.log10(np.maximum(lolp, 10.0 ** ticks[0])).astype(np.float32),
         "customdata": lolp.astype(np.float32),
@@ -144,9 +147,9 @@ def _heat_map(result: Result) -> Figure:
             "tickvals": ticks,
             "ticktext": [f"≤{labels[0]}", *labels[1:]],
         },
-        "hovertemplate": "%{x|%-d %b}, %{y}:00<br>LOLP %{customdata:.2g}<extra></extra>",
+        "hovertemplate": "%{x}, %{y}:00<br>LOLP %{customdata:.2g}<extra></extra>",
     }
-    return figure([trace], "", "Hour of the day", height=300, xaxis=_IN_A_YEAR)
+    return figure([trace], "", "Hour of the day", height=300, xaxis=_day_axis(result, grid.columns))
 
 
 def _by_month_and_hour(result: Result) -> Figure:
@@ -236,7 +239,7 @@ def _well_being(result: Result) -> Figure:
     days = _steps(result).groupby("day")[["lolp", "marginal_probability"]].mean()
     traces = [
         {
-            "x": _dates(result, days.index),
+            "x": days.index.to_numpy(),
             "y": days[key].to_numpy(),
             "name": name,
             "stackgroup": "all",
@@ -244,7 +247,7 @@ def _well_being(result: Result) -> Figure:
         }
         for key, (name, colour) in zip(days, _STATES, strict=True)
     ]
-    axes = {"xaxis": _IN_A_YEAR, "yaxis": {"tickformat": ".2~%"}}
+    axes = {"xaxis": _day_axis(result, days.index), "yaxis": {"tickformat": ".2~%"}}
     return figure(traces, "", "Share of the day", height=250, **axes)
 
 

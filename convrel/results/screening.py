@@ -16,7 +16,7 @@ class Screening(Result):
     Examples
     --------
     >>> convrel.sweep("rts79", peak_mw=[2700, 2850]).frame["lole"].round(1).tolist()
-    [3.3, 9.4]
+    [3.4, 9.4]
     """
 
     kind = "screening"

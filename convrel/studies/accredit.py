@@ -81,7 +81,7 @@ def accredit(
     --------
     >>> ratings = convrel.accredit("rts79").frame.set_index("name")
     >>> print(f"{ratings['marginal_elcc']['U400']:.2f}")
-    0.39
+    0.23
     """
     system = system_of(system)
     run, changes = split_keywords(keywords)

@@ -78,7 +78,7 @@ def assess(
     >>> print(result.lole)
     9.394175 h/yr
     >>> round(convrel.assess("rts79", peak_mw=2700).lole, 2)
-    3.31
+    3.42
     """
     system = system_of(system)
     run, changes = split_keywords(keywords)

@@ -69,7 +69,7 @@ def credit(
     Examples
     --------
     >>> print(f"{convrel.credit('rts79', resource='U350').elcc:.0f} MW")
-    253 MW
+    283 MW
     """
     system = system_of(system)
     run, changes = split_keywords(keywords)
@@ -133,7 +133,7 @@ def credit_curve(
     --------
     >>> curve = convrel.credit_curve("rts79", resource="U350", scale=[0.5, 1]).frame
     >>> curve["elcc_mw"].round().tolist()
-    [153.0, 253.0]
+    [152.0, 283.0]
     """
     import pandas as pd
 

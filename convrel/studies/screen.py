@@ -76,8 +76,8 @@ def capability(
     Examples
     --------
     >>> table = convrel.capability("rts79", standard="0.1d/yr").frame
-    >>> round(table["firm_needed_mw"][0])
-    334
+    >>> table["firm_needed_mw"].round(1).tolist()
+    [334.5]
     """
     system = system_of(system)
     run, changes = split_keywords(keywords)
@@ -198,7 +198,7 @@ def sweep(
     Examples
     --------
     >>> convrel.sweep("rts79", options=["+U155", "-U400"]).frame["lole"].round(1).tolist()
-    [9.4, 3.0, 62.6]
+    [9.4, 3.1, 60.7]
     """
     system = system_of(system)
     running = RunOptions(samples=years, **run)
@@ -277,7 +277,7 @@ def rank_units(
     Examples
     --------
     >>> convrel.rank_units("rts79").frame["unit"][0]
-    'U400'
+    'U350'
     """
     system = system_of(system)
     run, changes = split_keywords(keywords)

@@ -165,8 +165,10 @@ def test_the_transform_gives_what_tables_do(monkeypatch, units):
     by_tables = assess(node)
     monkeypatch.setattr(tails, "QUICK_WORK", 0)
     monkeypatch.setattr(tails.GridFleet, "table_work", lambda *_: 1e8)
-    inverted, invert = [], tails.Transform.tails
-    monkeypatch.setattr(tails.Transform, "tails", lambda *a: inverted.extend(a[1]) or invert(*a))
+    inverted, invert = [], tails.WeatherTransform.tails
+    monkeypatch.setattr(
+        tails.WeatherTransform, "tails", lambda *a: inverted.extend(a[1]) or invert(*a)
+    )
     by_transform = assess(node)
     assert len(inverted) > 60
     for key in ("lole", "eens", "lolf"):

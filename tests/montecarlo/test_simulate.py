@@ -95,7 +95,7 @@ def test_bad_options(options, message):
 
 def test_chronology_needs_repair_times():
     case = system([unit(50, mttr_h=None)], [20])
-    with pytest.raises(convrel.InputError, match="--assumed-mttr-h"):
+    with pytest.raises(convrel.InputError, match="assumed_mttr_h"):
         convrel.simulate(case)
     assert "assumed" in convrel.simulate(case, assumed_mttr_h=5, years=9, seed=1).warnings[0]
 

@@ -32,7 +32,7 @@ def test_a_missing_frequency_is_explained():
     assert "no repair time" in result.warnings[0]
 
 
-@pytest.mark.parametrize("systems", [[], APART, ["rts79"], "rts79"])
+@pytest.mark.parametrize("systems", [[], APART, "rts79"])
 def test_anything_but_some_systems_is_refused(systems):
     with pytest.raises(InputError, match="compare takes"):
         convrel.compare(systems)

@@ -1,5 +1,6 @@
 """Screening: what meets a standard, sweeps over variants, and which units matter."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
@@ -325,6 +326,11 @@ def _spread(row: Row, is_sampled: bool) -> Row:
     return cells | ends
 
 
+def _with_nan(row: Row) -> Row:
+    """A column with no figure at all is still one of numbers."""
+    return {key: math.nan if cell is None else cell for key, cell in row.items()}
+
+
 def _result(
     name: str,
     system: System,
@@ -348,12 +354,7 @@ def _result(
         method=assessed.method,
         exact=not (assessed.caveats or reason) if exact is None else exact,
         details=details,
-        tables=Tables(
-            {
-                own: pd.DataFrame(rows).fillna(float("nan")).infer_objects()
-                for own, rows in tables.items()
-            }
-        ),
+        tables=Tables({own: pd.DataFrame([*map(_with_nan, rows)]) for own, rows in tables.items()}),
         shown=(name,),
         notes=tuple(notes),
         warnings=(

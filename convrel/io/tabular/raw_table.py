@@ -28,6 +28,7 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 _SAMPLE_ROWS = 200
 _HEAD = 200_000
+_LONG_TABLE_WORDS = re.compile(r"(?i)scenario|weather|climat|zone|region|area|name|source")
 _ONE_NUMBER = re.compile(r"\s*(-?[\d.]+(,\d+)?|-?\d{1,3}(,\d{3})+(\.\d+)?)?\s*")
 
 
@@ -104,7 +105,7 @@ def _check_size(source: Source, label: str, rows: int, cells: int, head: str) ->
     limit, what = MAX_UNITS, "rows"
     if source.table in SERIES_TABLES:
         limit, what = MAX_STEPS, "steps"
-        may_be_long = re.search(r"(?i)scenario|weather|climat|zone|region|area|name|source", head)
+        may_be_long = rows > limit and _LONG_TABLE_WORDS.search(head)
         if "scenario" in source.columns or source.series_by or may_be_long:
             limit, what = MAX_SCENARIO_STEPS, "steps times scenarios"
     # The exact count comes later, without titles and totals, and after a filter.

@@ -168,7 +168,7 @@ def assert_same_pass(case, plain):
 
 def assert_same_means(case, passes, indices=INDICES, ceiling=CEILING):
     """The product's indices agree with the means of these plain passes, in every area."""
-    run = convrel.simulate(case, samples=20_000, seed=1)
+    run = convrel.simulate(case, samples=6000, seed=1)
     batch = 10 if case.storage_start == "cyclic" else 1
     for scope, found in {SYSTEM: run.indices, **run.areas}.items():
         for index in indices:

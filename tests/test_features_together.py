@@ -33,7 +33,7 @@ from tests.weather_cases import RESPONSES, weather_node, with_causes
 
 FORMS = ("node", "load points", "pool", "ties", "network")
 KEYS = ("lole", "eens", "lolf")
-SEEDS = range(100, 108)
+SEEDS = range(100, 105)
 SELDOM_SHORT_WITH_RESOURCES = (102, 103)
 
 

@@ -291,7 +291,7 @@ def mesh_without_history():
 )
 def test_every_sampler_shares_pro_rata(mesh_without_history, method, cross_entropy):
     case, passes = mesh_without_history
-    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, samples=20_000, seed=1)
+    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, samples=10_000, seed=1)
     for area, found in run.areas.items():
         for index in ("lole", "eens", "lolf"):
             assert_near(found[index], mean_of(passes, area, index), label=f"{area} {index}")

@@ -84,12 +84,12 @@ def test_phase_shifters_and_dc_lines_shed_what_a_plain_lp_does(seed):
 def test_a_shifter_or_a_dc_line_makes_use_of_the_stronger_of_two_lines(second, carried_mw, method):
     lines = [branch("a", "b", 10), replace(branch("a", "b", 30, name="strong"), **second)]
     buses = [Bus(name="a"), Bus(name="b", peak_load_mw=1)]
-    case = system([unit(50, 0.1, bus="a")], [25, 45] * 10, buses=buses, branches=lines)
+    case = system([unit(50, 0.1, bus="a")], [15, 25, 45] * 10, buses=buses, branches=lines)
     short_mwh = 10 * sum(max(mw - carried_mw, 0) for mw in (25, 45))
     found = convrel.simulate(
         case, method=method, samples=400 if method == "sequential" else 4000, seed=1
     )
-    assert_near(found.eens, 0.9 * short_mwh + 0.1 * 700)
+    assert_near(found.eens, 0.9 * short_mwh + 0.1 * 850)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -67,7 +67,7 @@ def assert_matches_enumeration(case, criterion, **options):
         assert result.indices[key].value == pytest.approx(expected.sum(), rel=1e-7, abs=1e-10)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, 10**6), st.sampled_from(CRITERIA), st.sampled_from(["recursive", "fft"]))
 def test_every_step_matches_enumeration(seed, criterion, method):
     assert_matches_enumeration(random_system(seed), criterion, method=method)

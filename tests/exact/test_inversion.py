@@ -191,6 +191,10 @@ def test_options_for_tables_are_said_to_be_idle():
 
 def test_weather_years_of_unlike_length_are_each_taken_whole():
     case = derated_fleet(300, 2, steps=8784 // 24, grain_mw=10)
+    # The risk is kept to the turn of the year, where the two lengths tell.
+    days = np.arange(366)
+    peaks_mw = case.load[0].values * np.where((days < 15) | (days > 350), 1, 0.85)
+    case = replace(case, load=[replace(case.load[0], values=peaks_mw)])
     years = [replace(case.scenarios[0], steps=365), case.scenarios[1]]
     mixed = replace(case, timeline=replace(case.timeline, step_h=24.0), scenarios=years)
     expected = np.zeros(2)

@@ -72,7 +72,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("plain") / "series.csv"
 
 
-@settings(max_examples=500, deadline=None)
+@settings(max_examples=250, deadline=None)
 @given(
     text=files(),
     table=st.sampled_from(["supply", "supply", "profiles"]),

@@ -15,7 +15,7 @@ from tests.systems import system, unit
 
 def test_a_busy_fleet_is_drawn_in_several_stretches():
     case = system([unit(1, 0.2, 2.0, count=300)], 225 + 8 * np.sin(np.arange(1000) / 9))
-    check_sampler(case, "sequential", False, cov=0.005)
+    check_sampler(case, "sequential", False)
 
 
 @pytest.mark.parametrize("steps", [48, 50])

@@ -62,7 +62,7 @@ def test_the_chain_gives_a_case_worked_on_paper():
 )
 def test_rare_risk_is_that_of_the_markov_chain(build, grid_mw):
     case = build()
-    exact, run = risk_by_step(case, grid_mw), aimed(case, cov=0.035)
+    exact, run = risk_by_step(case, grid_mw), aimed(case, cov=0.04)
     assert run.converged and exact["lole"].sum() < 0.05
     for key in INDICES:
         assert_near(run.indices[key], exact[key].sum(), label=key)

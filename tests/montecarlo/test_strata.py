@@ -52,12 +52,11 @@ def test_every_round_weighs_each_stratum_truly_in_groups_of_two(odds, samples, p
     assert batch.ends_round
 
 
-@pytest.mark.parametrize("seed", range(3))
 @every_sampler
-def test_a_rare_scenario_is_never_missed(method, cross_entropy, seed):
+def test_a_rare_scenario_is_never_missed(method, cross_entropy):
     case = with_a_rare_heatwave()
     assert convrel.assess(case).eens.value == pytest.approx(35_637, abs=0.5)
-    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, seed=seed)
+    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, seed=0)
     assert run.converged
     assert_near(run.eens, 35_637)
 

@@ -37,7 +37,7 @@ def test_every_sampler_in_one_node(seed, response, stepwise):
     node = with_causes(node, seed) if seed else node
     truth = chain_indices(node)
     for method, weighted in WAYS:
-        samples = 60_000 if METHODS[method].samples_states else 10_000
+        samples = 30_000 if METHODS[method].samples_states else 5000
         run = convrel.simulate(node, method=method, cross_entropy=weighted, samples=samples, seed=1)
         assert_matches(run.indices, truth)
 

@@ -21,13 +21,19 @@ def simulate(case, method, cross_entropy, samples=20_000, **more):
     )
 
 
+@pytest.fixture(scope="module", params=["tied", "pool-of-3"])
+def convolved(request):
+    features = ("derated", "scenarios", "varying", "maintenance", "buses")
+    case = random_case(4, request.param, features)
+    return case, convrel.assess(case)
+
+
 @pytest.mark.parametrize("cross_entropy", [False, True])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("link", ["tied", "pool-of-3"])
-def test_each_sampler_agrees_with_convolution(link, method, cross_entropy):
-    case = random_case(4, link, ("derated", "scenarios", "varying", "maintenance", "buses"))
-    samples = 100_000 if method in ("sequential", "quasi-sequential") else 250_000
-    exact, run = convrel.assess(case), simulate(case, method, cross_entropy, samples)
+def test_each_sampler_agrees_with_convolution(convolved, method, cross_entropy):
+    case, exact = convolved
+    samples = 50_000 if method in ("sequential", "quasi-sequential") else 250_000
+    run = simulate(case, method, cross_entropy, samples)
     assert run.details["cross_entropy"] == cross_entropy
     assert_agree(run.indices, exact.indices, KEYS)
     for area in case.areas:

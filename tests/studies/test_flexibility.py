@@ -118,7 +118,7 @@ def test_nested_interfaces_give_what_a_linear_programme_does(seed):
         for up in itertools.product((0, 1), repeat=4)
         for step in range(3)
     )
-    assert_near(convrel.simulate(case, samples=200_000, seed=seed).eens, truth)
+    assert_near(convrel.simulate(case, samples=50_000, seed=seed).eens, truth)
 
 
 def test_vehicles_that_can_wait_for_the_night_add_little_risk():

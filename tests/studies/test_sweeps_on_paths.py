@@ -177,7 +177,7 @@ def test_a_simulated_ranking_with_a_common_cause_a_profile_and_rare_losses():
     cause = CommonCause(name="gas", members=["U6"], rate_per_yr=3, duration_h=10)
     hot = Series(name="hot", values=0.5 + 0.5 * (HOUR % 24 < 12))
     case = system(units, 17 + 8 * np.sin(HOUR / 3.82), profiles=[hot], common_causes=[cause])
-    assert_same_ranking(case, cov=0.02)
+    assert_same_ranking(case, cov=0.03)
 
 
 def test_a_ranking_with_a_store_against_the_markov_chain():

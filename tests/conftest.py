@@ -1,8 +1,11 @@
 import gc
+import math
 import os
 import signal
+from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -19,6 +22,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A job that a shell starts in the background ignores Ctrl-C, which some tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-case", action="store_true", help="run all cases of the thinned tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Of a thinned test, keep a quarter of the cases, spread from the last to the first."""
+    if config.getoption("--every-case"):
+        return
+    cases, left_out = defaultdict(list), set()
+    for item in items:
+        if item.get_closest_marker("thinned"):
+            cases[item.function].append(item)
+    for own in cases.values():
+        kept = np.linspace(len(own) - 1, 0, math.ceil(len(own) / 4)).round()
+        left_out |= {item for place, item in enumerate(own) if place not in kept}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_configure(config):

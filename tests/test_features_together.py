@@ -33,7 +33,7 @@ from tests.weather_cases import RESPONSES, weather_node, with_causes
 
 FORMS = ("node", "load points", "pool", "ties", "network")
 KEYS = ("lole", "eens", "lolf")
-SEEDS = range(100, 105)
+SEEDS = range(100, 108)
 SELDOM_SHORT_WITH_RESOURCES = (102, 103)
 
 
@@ -103,6 +103,7 @@ def assert_matches(estimate, truth):
     assert_near(estimate, truth, errors=5, round_off=1e-6)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_without_limits_every_form_and_engine_gives_what_enumeration_does(seed, form):
@@ -117,6 +118,7 @@ def test_without_limits_every_form_and_engine_gives_what_enumeration_does(seed, 
         assert_matches(result.indices[key], truth[key].sum())
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_store_without_end_is_a_unit_and_others_act_as_in_one_node(seed, form):
@@ -136,6 +138,7 @@ def test_a_store_without_end_is_a_unit_and_others_act_as_in_one_node(seed, form)
         assert_matches(run.indices[key], alone.indices[key])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_weather_causes_and_flexibility_act_in_every_form_as_in_one_node(seed, form):
@@ -151,6 +154,7 @@ def test_weather_causes_and_flexibility_act_in_every_form_as_in_one_node(seed, f
         assert_matches(spread.indices[key], alone.indices[key])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("stored", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_radial_network_is_a_chain_of_ties(seed, stored):
@@ -182,6 +186,7 @@ COMMANDS = {
 REFUSED = {"equivalent": ("stored", "weather", "flexible")}
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("form", "kind"),
     [*itertools.product(FORMS, ("plain", "stored")), ("node", "weather"), ("ties", "flexible")],
@@ -203,6 +208,7 @@ def test_every_command_agrees_or_is_refused_by_name(cli, tmp_path, form, kind):
             assert_matches(convrel.Estimate.from_dict(eens), truth)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("form", FORMS[1:])
 @pytest.mark.parametrize("criterion", ["largest-available", "largest", "3MW", "15%"])
 def test_without_limits_every_form_has_the_well_being_of_one_node(form, criterion):
@@ -219,6 +225,7 @@ def test_without_limits_every_form_has_the_well_being_of_one_node(form, criterio
         assert_matches(spread.indices[key], alone.indices[key])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("form", FORMS[1:])
 def test_without_limits_every_form_answers_the_planning_questions_as_one_node(form):
     node = with_resources(random_system(SEEDS[0]))

@@ -36,6 +36,7 @@ def test_the_plain_simulator_gives_the_closed_form_of_one_unit(stepwise):
     assert_near(mean_of(passes, SYSTEM, "lolf"), 0.2 + 0.2 / 2 * (9 if stepwise else 10))
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize("area_count", [0, 2, 3, 4, 5])
 def test_every_step_agrees_where_nothing_fails(area_count, stepwise):
@@ -48,6 +49,7 @@ def test_every_step_agrees_where_nothing_fails(area_count, stepwise):
     assert hours_compared > 30
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize("build", [failing_node, failing_mesh])
 def test_the_indices_agree_where_everything_fails(build, stepwise):
@@ -55,6 +57,7 @@ def test_the_indices_agree_where_everything_fails(build, stepwise):
     assert_same_means(case, run_passes(case, 700))
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize("area", [None, "A"])
 def test_a_failed_store_keeps_its_inflow(area, stepwise):

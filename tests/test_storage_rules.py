@@ -116,6 +116,7 @@ def test_a_store_behind_a_full_tie_stays_above_the_common_level(lost, stepwise):
     assert lost(case, "A") == pytest.approx([0, 0, 0])
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize("has_limited", [False, True], ids=["stores", "stores and limited"])
 @pytest.mark.parametrize("area_count", [0, 2, 3, 4, 5])
@@ -130,6 +131,7 @@ def test_every_step_agrees_where_nothing_fails(area_count, has_limited, stepwise
     assert hours_compared > 30
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize(
     ("build", "sharing"), [(failing_node, "order"), (failing_mesh, "pro-rata")]
@@ -263,6 +265,7 @@ def test_pro_rata_agrees_at_every_step(area_count, storage_rule, stepwise):
         assert_same_pass(case, run_passes(case)[0])
 
 
+@pytest.mark.thinned
 @both_simulators
 @both_time_models
 def test_pro_rata_ignores_the_order_of_areas_and_leaves_the_system_as_it_is(lost, stepwise):
@@ -285,13 +288,14 @@ def mesh_without_history():
     return case, run_passes(case, 500)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("cross_entropy", [False, True])
 @pytest.mark.parametrize(
     "method", ["sequential", "non-sequential", "pseudo-chronological", "quasi-sequential"]
 )
 def test_every_sampler_shares_pro_rata(mesh_without_history, method, cross_entropy):
     case, passes = mesh_without_history
-    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, samples=10_000, seed=1)
+    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, samples=20_000, seed=1)
     for area, found in run.areas.items():
         for index in ("lole", "eens", "lolf"):
             assert_near(found[index], mean_of(passes, area, index), label=f"{area} {index}")
@@ -321,6 +325,7 @@ def forgets_its_start(case):
     return ends_mwh[0] == pytest.approx(ends_mwh[1], abs=1e-9)
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize("area_count", [0, 3])
 def test_cyclic_agrees_at_every_step_where_nothing_fails(area_count, stepwise):
@@ -384,6 +389,7 @@ def test_outages_carry_on_into_the_next_cyclic_pass():
     assert_near(convrel.simulate(case, samples=50_000, seed=1).lole, 0.2 * 0.75)
 
 
+@pytest.mark.thinned
 @both_time_models
 def test_cyclic_indices_agree_where_everything_fails(stepwise):
     case = failing_node(stepwise=stepwise, storage_start="cyclic")

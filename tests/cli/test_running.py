@@ -31,9 +31,11 @@ def test_ctrl_c_with_nothing_to_show_is_one_line(cli, monkeypatch):
     assert cli("assess", "rts79") == (130, "", "Interrupted before there was a result.\n")
 
 
+@pytest.mark.thinned
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 @pytest.mark.parametrize("workers", ["1", "2"])
-def test_a_real_sigint_prints_the_result_so_far(workers):
+def test_a_real_sigint_prints_the_result_so_far(cli, workers):
+    cli("assess", "rts79-battery", "--cov", 0.1)  # compiles here, where later tests gain by it
     program = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "from convrel.cli import app, progress; progress.LINE_EVERY_S = 0; app.main()"

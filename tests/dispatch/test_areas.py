@@ -52,7 +52,8 @@ def by_linear_program(case, margins, in_service):
     return answer.x[:count], answer.x[count:]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.thinned
+@pytest.mark.parametrize("seed", range(20))
 def test_meshed_ties_match_a_linear_program(seed):
     rng = np.random.default_rng(seed)
     names = [str(number) for number in range(rng.integers(2, 12))]

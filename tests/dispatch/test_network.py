@@ -76,6 +76,7 @@ def test_phase_shifters_and_dc_lines_shed_what_a_plain_lp_does(seed):
         assert shed(network, *state)[0].sum() == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("second", "carried_mw"),
     [({}, 20), ({"shift_deg": np.degrees(-0.008)}, 28), ({"dc_line": True}, 40)],

@@ -51,6 +51,7 @@ def test_the_rough_risk_is_within_a_factor_of_two(case):
     assert np.abs(np.log2(rough / [exact.lole.value, exact.eens.value])).max() < 1
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(("count", "most_cells"), [(240, 10**7), (28, 1)])
 def test_a_crowd_of_slight_pockets_is_not_missed(count, most_cells, monkeypatch):
     # A study of many steps lists only a few pockets, which must leave no gap before the crowds.

@@ -19,6 +19,7 @@ def without(node, name):
     return replace(node, common_causes=[own for own in node.common_causes if own.name != name])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("seed", range(12))
 def test_causes_give_what_the_joint_chain_does(seed):
     weather = seed % 3 == 2

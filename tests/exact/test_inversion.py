@@ -92,6 +92,7 @@ def test_every_bracket_holds_the_value_by_enumeration(seed, criterion):
         assert_bracketed(result.indices[key], expected[key].sum(), label=key)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("units", "grain_mw", "sigmas"),
     [(1000, 1, 2.0), (1000, 20, 5.0), (1000, 10, -3.0), (300, 1, 2.0), (80, 1, 2.0)],

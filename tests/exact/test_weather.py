@@ -51,6 +51,7 @@ def test_rts79_by_temperature_gives_the_reference_values():
     assert (year.lole.value, year.eens.value) == pytest.approx((14.08491669, 1918.354481), rel=1e-8)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("response", RESPONSES)
 @pytest.mark.parametrize("seed", range(20))
 def test_one_node_gives_what_the_joint_chain_does(seed, response):
@@ -150,6 +151,7 @@ def large_fleet(units, steps, seed=0, *, decimals=0, scenarios=2):
     return system(fleet, load, outage_rates=rates, scenarios=years)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("units", [40, 400])
 def test_the_transform_gives_what_tables_do(monkeypatch, units):
     node = large_fleet(units, 60)

@@ -67,6 +67,7 @@ def test_every_compiled_function_is_in_the_sources_that_key_the_cache():
         assert Path(file).relative_to(PACKAGE).as_posix().startswith(COMPILED_SOURCES)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("case", ["rts79-battery", "rbts-network"])
 def test_cached_kernels_run_in_a_process_that_compiles_nothing(case):
     program = (

@@ -156,6 +156,7 @@ def random_groups(seed, steps):
     }
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("seed", range(6))
 def test_a_file_in_which_everything_changes_gives_what_prass_rules_do(pras, tmp_path, seed):
     groups = random_groups(seed, 5)

@@ -63,16 +63,10 @@ def with_investment(n):
     n.add("Generator", "shut", bus="a", p_nom=500, active=False)
 
 
+@pytest.mark.thinned
+@pytest.mark.parametrize("hours", [1, 3])
 @pytest.mark.parametrize(
-    ("add", "hours"),
-    [
-        (with_storage_unit, 1),
-        (with_storage_unit, 3),
-        (with_reservoir, 3),
-        (with_store, 3),
-        (with_fuel, 1),
-        (with_investment, 1),
-    ],
+    "add", [with_storage_unit, with_reservoir, with_store, with_fuel, with_investment]
 )
 def test_one_node_sheds_what_pypsa_does(add, hours):
     add(n := network(hours=hours))

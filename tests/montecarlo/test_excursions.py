@@ -52,6 +52,7 @@ def test_the_chain_gives_a_case_worked_on_paper():
     assert risk_by_step(case)["eens"] == pytest.approx([0, 5 * 0.2 * 0.5, 0])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("build", "grid_mw"),
     [
@@ -62,7 +63,7 @@ def test_the_chain_gives_a_case_worked_on_paper():
 )
 def test_rare_risk_is_that_of_the_markov_chain(build, grid_mw):
     case = build()
-    exact, run = risk_by_step(case, grid_mw), aimed(case, cov=0.04)
+    exact, run = risk_by_step(case, grid_mw), aimed(case, cov=0.035)
     assert run.converged and exact["lole"].sum() < 0.05
     for key in INDICES:
         assert_near(run.indices[key], exact[key].sum(), label=key)
@@ -71,6 +72,7 @@ def test_rare_risk_is_that_of_the_markov_chain(build, grid_mw):
     assert np.abs(gaps).max() < 4 * run.eens.std_error
 
 
+@pytest.mark.thinned
 @both_time_models
 @pytest.mark.parametrize(
     ("build", "settings"),

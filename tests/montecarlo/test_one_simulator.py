@@ -97,13 +97,14 @@ def test_filing_every_event_by_step_gives_what_passing_over_blocks_does(monkeypa
     np.testing.assert_allclose(*found, atol=1e-9)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("method", "cross_entropy"),
     [("sequential", False), ("sequential", True), ("pseudo-chronological", True)],
 )
 def test_an_isolated_area_has_the_events_and_costs_of_its_own_node(method, cross_entropy):
     case = replace(triangle(**PRICES), ties=())
-    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, samples=40_000, seed=1)
+    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, samples=10**5, seed=1)
     node = convrel.simulate(convrel.single_node(case, "B"), samples=10**5, seed=2)
     costs, own = run.table("areas_cost_by_class"), node.table("cost_by_class")
     for row in range(2):
@@ -114,7 +115,7 @@ def test_an_isolated_area_has_the_events_and_costs_of_its_own_node(method, cross
     assert by_class.tolist() == pytest.approx(run.table("cost_by_class").lolc.tolist())
     assert by_class.sum() == pytest.approx(run.lolc.value)
     # The tables of events carry no errors, so the spread over seeds gives them.
-    options = {"method": method, "cross_entropy": cross_entropy, "samples": 4000}
+    options = {"method": method, "cross_entropy": cross_entropy, "samples": 10**4}
     runs = [convrel.simulate(case, **options, seed=seed) for seed in range(30)]
     events = np.array([r.table("areas_event_depth").query("area == 'B'").events for r in runs])
     alone = [

@@ -75,6 +75,7 @@ def test_loss_rarer_than_one_in_a_billion(method):
     assert exact.lolp.value < 1e-9
 
 
+@pytest.mark.thinned
 @every_sampler
 def test_derating_profiles_maintenance_scenarios_and_uncertainty(method, cross_entropy):
     run, exact = check_sampler(everything(), method, cross_entropy)
@@ -98,6 +99,7 @@ def test_cross_entropy_finds_outages_that_no_pilot_sample_shows(method):
     check_sampler(case, method, True, keys=("lole", "eens", "lolf"), cov=0.02)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("method", METHODS)
 def test_cross_entropy_with_many_unlike_units_and_a_large_group(method):
     units = [unit(20 + size, 0.05, 50.0) for size in range(150)] + [unit(2, count=500)]
@@ -122,6 +124,7 @@ def test_a_system_that_is_always_short(method, cross_entropy):
     assert run.lold.value is None
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("criterion", ["largest-available", "largest", "30MW", "10%"])
 def test_well_being(criterion):
     case = replace(everything(), maintenance=())

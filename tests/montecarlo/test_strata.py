@@ -52,11 +52,13 @@ def test_every_round_weighs_each_stratum_truly_in_groups_of_two(odds, samples, p
     assert batch.ends_round
 
 
+@pytest.mark.thinned
+@pytest.mark.parametrize("seed", range(3))
 @every_sampler
-def test_a_rare_scenario_is_never_missed(method, cross_entropy):
+def test_a_rare_scenario_is_never_missed(method, cross_entropy, seed):
     case = with_a_rare_heatwave()
     assert convrel.assess(case).eens.value == pytest.approx(35_637, abs=0.5)
-    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, seed=0)
+    run = convrel.simulate(case, method=method, cross_entropy=cross_entropy, seed=seed)
     assert run.converged
     assert_near(run.eens, 35_637)
 
@@ -142,6 +144,7 @@ def test_a_long_series_has_its_weather_error_from_its_years():
     assert run.eens.weather_std_error == pytest.approx(np.std([0, 24, 144], ddof=1) / 3**0.5)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("method", METHODS)
 def test_the_errors_are_the_spread_over_seeds(method):
     case = system([unit(10, count=4)], [[25, 32], [36, 28]], scenarios=scenarios(0.9, 0.1))

@@ -29,6 +29,7 @@ def assert_matches(indices, truth, keys=KEYS):
         assert_near(indices[key], truth[key].sum(), errors=5, round_off=1e-5, label=key)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("stepwise", [False, True])
 @pytest.mark.parametrize("response", RESPONSES)
 @pytest.mark.parametrize("seed", [0, 2, 5])
@@ -37,7 +38,7 @@ def test_every_sampler_in_one_node(seed, response, stepwise):
     node = with_causes(node, seed) if seed else node
     truth = chain_indices(node)
     for method, weighted in WAYS:
-        samples = 30_000 if METHODS[method].samples_states else 5000
+        samples = 60_000 if METHODS[method].samples_states else 10_000
         run = convrel.simulate(node, method=method, cross_entropy=weighted, samples=samples, seed=1)
         assert_matches(run.indices, truth)
 
@@ -56,6 +57,7 @@ def test_ties_that_follow_the_weather_change_their_limits_and_share_a_tower(seed
             assert_matches(run.areas.get(area, run.indices), truth)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("response", RESPONSES)
 def test_a_radial_network_whose_branches_follow_the_weather_is_its_ties(response):
     node, runs = weather_node(2, response), []
@@ -73,6 +75,7 @@ def test_a_radial_network_whose_branches_follow_the_weather_is_its_ties(response
         assert_near(run.indices[key], runs[0].indices[key], errors=5)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("stepwise", [False, True])
 @pytest.mark.parametrize("response", RESPONSES)
 @pytest.mark.parametrize("start", ["given", "cyclic"])
@@ -117,6 +120,7 @@ def test_followed_interruptions_have_the_sizes_of_those_seen_in_order(response):
         assert_near(run.lolc, plain.lolc, 0.02, errors=5)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("response", RESPONSES)
 def test_rts79_by_temperature_passes_its_cross_check(response):
     node = rts79_in(YEAR_C, outage_response=response)

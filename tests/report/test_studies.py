@@ -32,6 +32,7 @@ def test_the_exact_curve_gives_what_a_search_does(case, text):
     assert need_of(system, text).added_mw == pytest.approx(expected, abs=10)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("text", ["30h/yr", "0.1events/yr", "0.001h/yr"])
 def test_a_simulated_curve_gives_the_exact_need_even_where_loss_is_rare(text):
     rts = convrel.read_case("rts79")

@@ -248,6 +248,7 @@ def enlarged(case, name, factor):
     return replace(case, storage=stores, inflows=[*case.inflows, more])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     "case",
     [

@@ -28,11 +28,12 @@ def convolved(request):
     return case, convrel.assess(case)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("cross_entropy", [False, True])
 @pytest.mark.parametrize("method", METHODS)
 def test_each_sampler_agrees_with_convolution(convolved, method, cross_entropy):
     case, exact = convolved
-    samples = 50_000 if method in ("sequential", "quasi-sequential") else 250_000
+    samples = 100_000 if method in ("sequential", "quasi-sequential") else 250_000
     run = simulate(case, method, cross_entropy, samples)
     assert run.details["cross_entropy"] == cross_entropy
     assert_agree(run.indices, exact.indices, KEYS)
@@ -56,6 +57,7 @@ PAIRS = ("AB", "AC", "BC")
 COSTS = [DamageFunction(consumer_class="homes", duration_h=(1, 8), cost_per_kw=(5, 9))]
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("stepwise", [False, True])
 @pytest.mark.parametrize("method", METHODS)
 def test_meshed_ties_weighted_agree_with_counted_events(method, stepwise):

@@ -96,6 +96,7 @@ def least_loss_mw(case, step, serving):
     return linprog([0] * len(ties) + [1] * len(areas), rows, most, bounds=bounds).fun
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("seed", range(3))
 def test_nested_interfaces_give_what_a_linear_programme_does(seed):
     random, areas = np.random.default_rng(seed), "ABCD"

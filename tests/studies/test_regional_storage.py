@@ -75,6 +75,7 @@ def test_one_store_never_charges_another_but_charges_while_another_area_is_short
     assert lost(case) == {"A": [4, 0], "B": [0, 1]}
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("stepwise", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_unlimited_link_gives_one_node_and_a_closed_one_two(kind, stepwise):
@@ -93,7 +94,7 @@ def test_an_unlimited_link_gives_one_node_and_a_closed_one_two(kind, stepwise):
     for limit_mw, area in ((math.inf, None), (0, "A"), (0, "B")):
         case = pair(kind, limit_mw, units, loads, stores, limited, **more)
         run, alone = simulate(case, samples=3000, seed=1), one_node(case, area)
-        ours, theirs = run.areas.get(area, run.indices), simulate(alone, samples=10_000, seed=2)
+        ours, theirs = run.areas.get(area, run.indices), simulate(alone, samples=30_000, seed=2)
         assert_agree(ours, theirs.indices, ("lole", "eens", "lolf", "lol_days"), 0.03, label=area)
 
 

@@ -95,6 +95,7 @@ def test_an_exact_case_accepts_the_options_and_still_checks_them(tmp_path):
         convrel.assess(PLAIN, sead=1)
 
 
+@pytest.mark.thinned
 @each_study
 def test_the_work_goes_to_the_executor_and_gives_the_same_answer(study):
     class Counting(ThreadPoolExecutor):
@@ -110,6 +111,7 @@ def test_the_work_goes_to_the_executor_and_gives_the_same_answer(study):
     assert found.to_dict() == study(seed=1, cov=0.02, workers=1).to_dict()
 
 
+@pytest.mark.thinned
 @each_study
 def test_an_interrupted_study_is_marked_and_resumes_to_the_same_answer(study, tmp_path):
     quick = {STUDIES["hybrid"]: 0.0005, STUDIES["assess"]: 0.001, STUDIES["compare"]: 0.001}
@@ -128,6 +130,7 @@ def test_an_interrupted_study_is_marked_and_resumes_to_the_same_answer(study, tm
     assert run["checkpoint"].read_bytes() == saved
 
 
+@pytest.mark.thinned
 @each_study
 def test_the_time_limit_bounds_the_whole_study(study, clock):
     limit_s = 30 if study in (STUDIES["credit"], STUDIES["curve"]) else 10

@@ -99,6 +99,7 @@ def test_each_area_just_meets_its_own_standard(standard, key):
                 assert (assess(changed).areas[row.area][key].value <= row.standard) == meets
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("case", "standard", "options"),
     [
@@ -159,6 +160,7 @@ def test_daily_peak_days_become_days_with_loss_and_it_is_said():
     assert need.value > first_row(case, "0.2d").firm_needed_mw
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("change", [replace, with_empty_store])
 def test_a_shortage_behind_a_tie_gets_a_message_and_no_number(cli, tmp_path, change):
     convrel.write_case(change(two_areas(1)), tmp_path / "case")

@@ -6,6 +6,7 @@ theme:
   name: readthedocs
   highlightjs: false
   collapse_navigation: true
+extra_css: [manual.css]
 markdown_extensions:
   - toc: { permalink: true }
 plugins:

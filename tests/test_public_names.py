@@ -13,7 +13,7 @@ import convrel
 from convrel import Estimate, InputError
 
 PACKAGE = Path(convrel.__file__).parent
-NAMES = [name for name in convrel.__all__ if name != "__version__"]
+NAMES = sorted(set(convrel.__all__) - {"__version__"})
 STUDIES = [
     name for name in NAMES if getattr(convrel, name).__module__.startswith("convrel.studies")
 ]

@@ -56,9 +56,9 @@ def test_the_chain_gives_a_case_worked_on_paper():
 @pytest.mark.parametrize(
     ("build", "grid_mw"),
     [
-        (hard_cases.often_empty_store, 1),
-        (hard_cases.battery_and_reliable_unit, 10),
         (reservoir_and_rare_outages, 1),
+        (hard_cases.battery_and_reliable_unit, 10),
+        (hard_cases.often_empty_store, 1),
     ],
 )
 def test_rare_risk_is_that_of_the_markov_chain(build, grid_mw):

@@ -173,18 +173,15 @@ class EventList(Struct):
     ) -> int:
         """Move the state on to the next block of a stretch that may not be safe, or to its end."""
         sites, block, offset = transfer.site_count(), first, start // BLOCK
-        outage_mw, worst_mw, sums_mw = state.outage_mw, self.worst_mw, self.block_mw
         while block < blocks:
-            for site in range(sites):
-                now_mw, cell = outage_mw[site], np.uint64(2 * (block * sites + site))
-                worst_mw[site] = now_mw + sums_mw[cell]
-                outage_mw[site] = now_mw + sums_mw[cell + np.uint64(1)]
-            is_safe = transfer.is_block_safe(state, worst_mw, stratum, np.uint32(offset + block))  # type: ignore[arg-type]
-            if is_safe and self._has_links() and self.has_link_event[block]:
-                is_safe = self._switch_while_safe(transfer, state, stratum, offset, block)
-            if not is_safe:
+            block, is_safe = self._pass_quiet_blocks(
+                transfer, state, stratum, offset, block, blocks
+            )
+            if block == blocks:
+                break
+            if not (is_safe and self._switch_while_safe(transfer, state, stratum, offset, block)):
                 for site in range(sites):
-                    outage_mw[site] -= sums_mw[2 * (block * sites + site) + 1]
+                    state.outage_mw[site] -= self.block_mw[2 * (block * sites + site) + 1]
                 break
             block += 1
         for passed in range(first, block if self.keeps_units and block < blocks else first):
@@ -193,6 +190,25 @@ class EventList(Struct):
                 if move.source < self.first_link:
                     _move_unit(state, move)
         return block
+
+    @routine
+    def _pass_quiet_blocks(
+        self, transfer: Transfer, state: State, stratum: int, offset: int, first: int, blocks: int
+    ) -> tuple[int, bool]:
+        """The next block that is unsafe or in which a link moves, and whether it starts safe.
+
+        The outages are left as at its end. This loop stands alone to keep its values in registers.
+        """
+        sites, outage_mw, worst_mw = transfer.site_count(), state.outage_mw, self.worst_mw
+        for block in range(first, blocks):
+            for site in range(sites):
+                now_mw, cell = outage_mw[site], np.uint64(2 * (block * sites + site))
+                worst_mw[site] = now_mw + self.block_mw[cell]
+                outage_mw[site] = now_mw + self.block_mw[cell + np.uint64(1)]
+            is_safe = transfer.is_block_safe(state, worst_mw, stratum, np.uint32(offset + block))  # type: ignore[arg-type]
+            if not is_safe or self.has_link_event[np.uint64(block)]:
+                return block, is_safe
+        return blocks, True
 
     @routine
     def _switch_while_safe(

@@ -123,6 +123,7 @@ def test_following_the_advice_gives_the_right_system(case, name):
     "tables",
     [
         {"load": dated({"Ist": LOAD, "Soll": LOAD + 3})},
+        {"load": dated({"Market Demand": LOAD + 19, "Ontario Demand": LOAD})},
         {"load": dated({"Conso": LOAD, "J-1": LOAD + 3, "Gaz": LOAD / 2})},
         {"supply": dated({"wind": [5] * 48}).assign(time=TIMES + pd.Timedelta(days=9))},
         {"units": BARE.assign(FOR=[0.08, 8, 0.05, 0.03])},
@@ -133,7 +134,9 @@ def test_following_the_advice_gives_the_right_system(case, name):
 def test_no_advice_is_given_that_would_be_wrong(case, tables):
     with pytest.raises(InputError) as caught:
         case(**tables)
-    assert not re.search(r"sum =|ignore =|units\.for|where|fill_gaps", str(caught.value))
+    assert not re.search(
+        r"sum =|scenarios =|ignore =|units\.for|where|fill_gaps", str(caught.value)
+    )
 
 
 @pytest.mark.parametrize("place", range(4))
@@ -146,6 +149,10 @@ def test_no_advice_is_given_that_would_be_wrong(case, tables):
         ("Stunde", HOURS % 24),
         ("Zeile", HOURS + 7001),
         ("Jahr", 2031),
+        ("Lfd", HOURS + 1.0),
+        ("Minuten", 60 * HOURS),
+        ("Unix", 1_926_028_800 + 3600 * HOURS),
+        ("Serial", (47_861 + HOURS / 24).round(4)),
     ],
 )
 def test_a_total_or_a_counter_is_never_added(case, place, toml, name, values):
@@ -159,6 +166,35 @@ def test_subtotals_and_totals_of_supply_are_not_added(case):
     system = case(load=dated({"load": 2 * LOAD}), supply=dated(supply))
     assert_is_the_system(system)
     assert len(system.warnings) == 1
+
+
+@pytest.mark.parametrize("column", [{"Jahr": 2031}, {"Serial": 47_861 + HOURS / 24}])
+def test_a_date_is_no_supply(case, column):
+    supply = dated({"wind": HOURS % 7, "nuclear": 2031, **column})
+    assert_is_the_system(case(load=dated({"load": LOAD + HOURS % 7 + 2031}), supply=supply))
+
+
+@pytest.mark.parametrize("name", ["WIND_CAPACITY", "Day-ahead forecast", "Load"])
+def test_a_supply_that_is_named_as_something_else_is_pointed_out(case, name):
+    tables = {"load": dated({"load": 2 * LOAD}), "supply": dated({"wind": LOAD, name: 300})}
+    (warning,) = case(**tables).warnings
+    assert_is_the_system(case(settings_in(warning), **tables))
+
+
+@pytest.mark.parametrize("names", [["1", "2", "3"], ["Y1", "Y2", "Y3"]])
+def test_numbered_supplies_of_one_size_may_be_weather_years(case, names):
+    tables = {"supply": dated((YEARS / 8).set_axis(names, axis=1))}
+    (warning,) = case(**tables).warnings
+    assert_is_the_system(case(settings_in(warning), **tables), LOAD - YEARS.to_numpy().T / 8)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"ND": LOAD, "TSD": LOAD + 9, "PV": HOURS % 5}, {"Gesamt (Netz)": LOAD, "Rest": LOAD / 3}],
+)
+def test_a_sum_that_may_hold_the_whole_load_is_pointed_out(case, columns):
+    (warning,) = case('tables.load.sum = "load"', load=dated(columns)).warnings
+    assert "one of them may be the whole load" in warning
 
 
 def test_a_total_with_losses_in_it_is_refused(case):
@@ -188,6 +224,10 @@ BY_YEAR = {
     "years alone": ("", YEARS),
     "named years": ("", dated(YEARS.add_prefix("CY"))),
     "years of the load": ("", dated(YEARS.add_prefix("Load ").add_suffix(" (MW)"))),
+    "years as decimals": ("", dated(YEARS.add_suffix(".0"))),
+    "winters": ("", dated(YEARS.rename(columns=lambda year: f"{year}/{year % 100 + 1}"))),
+    "winters in full": ("", dated(YEARS.rename(columns=lambda year: f"{year}-{year + 1}"))),
+    "long, as decimals": ("", long(YEARS.add_suffix(".0"), "Year", by_time=False)),
     "years and their mean": ("", dated(YEARS.assign(Mean=YEARS.mean(axis=1)))),
     "samples": ("", dated(YEARS.set_axis(["WS01", "WS02", "WS03"], axis=1))),
     "numbers": ("", YEARS.set_axis([1, 2, 3], axis=1)),
@@ -205,6 +245,22 @@ def test_weather_years_are_scenarios(case, name):
     system = case(f"[tables.load]\n{toml}", load=load)
     assert_is_the_system(system, YEARS.to_numpy().T)
     assert "weather year" in " ".join(system.warnings)
+
+
+@pytest.mark.parametrize("spelling", ["%d.%m.", "%m-%d", "%d-%b", "%d.%m. %H:%M"])
+@pytest.mark.parametrize("first_day", ["2031-01-01", "2031-07-01"])
+def test_dates_without_a_year(case, spelling, first_day):
+    """From July, the year has a 29 February."""
+    times = pd.date_range(first_day, first_day.replace("31", "32"), freq="h")[:-1]
+    load = pd.DataFrame({"Date": times.strftime(spelling), "load": 100 + times.month})
+    system = case(load=load if "%H" in spelling else load.assign(Hour=times.hour + 1))
+    assert system.timeline.months.tolist() == times.month.tolist()
+    assert_is_the_system(system, [load["load"]])
+
+
+def test_a_folder_with_a_file_of_another_tool_says_to_name_the_file(case):
+    with pytest.raises(InputError, match=r"to read 'grid\.m', give the path of the file"):
+        case(units=None, files={"grid.m": "function mpc = grid"})
 
 
 def test_the_years_of_two_sources_pair_with_those_of_the_load(case):
@@ -229,6 +285,9 @@ LONG = {
     "in blocks": long(ZONES, by_time=False),
     "with labels": long(ZONES).assign(PTID=lambda rows: rows["Name"].map(IDS), TZ="EST"),
     "with numbers for names": long(ZONES.rename(columns=IDS), "subsistema"),
+    "with zones in regions": long(ZONES).assign(
+        zone=lambda rows: rows["Name"].replace("VALE", "HILLS")
+    ),
     "with a total": long(ZONES.assign(GRIDCO=LOAD)),
     "with a price": long(ZONES).assign(RRP=lambda rows: rows["value"] / 3),
     "in kW": long(ZONES * 1000).rename(columns={"value": "Load (kW)"}),
@@ -382,7 +441,11 @@ def test_all_that_is_left_out_or_guessed_is_in_one_warning_for_each_file(case):
     units = FLEET.assign(Units=[1, 3, 1, 1], Derating=5, Heat=9.5, Owner="x", Row=[1, 2, 3, 4])
     tables = {"units": units, "load": pd.DataFrame({"load": LOAD}), "supply": "D\n" + "0\n" * 48}
     of_units, of_load = case(**tables).warnings
-    for part in ("'Units' is read as a count", "'Derating', 'Heat' are not", "'D' is both a unit"):
+    for part in (
+        "'Units' is read as a count",
+        "'Derating', 'Heat' are not",
+        "a unit and a supply: 'D'",
+    ):
         assert part in of_units
     assert "each row is taken as one hour" in of_load
     toml = 'step_h = 1\ntables.units.ignore = ["Units", "Derating", "Heat"]'

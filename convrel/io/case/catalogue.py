@@ -97,6 +97,17 @@ def read_tables(case: Case, reading: Reading) -> System:
         return assemble(spec_of(case, reading), reading)
 
 
+def _lacks_table(path: Path, table: str, unused: list[str]) -> InputError:
+    others = f" among {listed(unused)}" if unused else ""
+    advice = f"name a file or sheet {table!r}, or " + Source(table=table).advice(
+        'file = "its name"'
+    )
+    whole = sorted(own.name for own in path.glob("*") if own.suffix in (".m", ".nc", ".pras"))
+    if table == "units" and whole:
+        advice = f"to read {listed(whole)}, give the path of the file itself"
+    return InputError(f"{path} has no {table} table{others}; {advice}")
+
+
 def spec_of(case: Case, reading: Reading | None = None) -> CaseSpec:
     """The sources and settings of a case, with its variant applied."""
     variant = case.variant if case.variant is not None else case.settings.get("default_variant")
@@ -119,11 +130,7 @@ def spec_of(case: Case, reading: Reading | None = None) -> CaseSpec:
     matpower = case.path / settings["matpower"] if "matpower" in settings else None
     for table in ("load",) if matpower else ("units", "load"):
         if not any(source.table == table for source in sources):
-            others = f" among {listed([candidate.label for candidate in unused])}" if unused else ""
-            raise InputError(
-                f"{case.path} has no {table} table{others}; name a file or sheet {table!r}, or "
-                + Source(table=table).advice('file = "its name"')
-            )
+            raise _lacks_table(case.path, table, [candidate.label for candidate in unused])
     return CaseSpec(
         name=case.name if variant is None else f"{case.name}:{variant}",
         sources=sources,

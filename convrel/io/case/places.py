@@ -9,7 +9,7 @@ import numpy as np
 from convrel.io.case.names import CAPACITY_TABLES, folded, values_of
 from convrel.io.tabular.columns.headers import is_load_header, key_of
 from convrel.io.tabular.columns.sums import LIKE_AN_AREA
-from convrel.io.tabular.columns.years import misfit
+from convrel.io.tabular.columns.years import misfit, sum_fits_worse
 from convrel.io.tabular.records import Record, Records
 from convrel.io.tabular.series import SeriesTable
 from convrel.io.tabular.source import Reading, Source, listed, quoted
@@ -216,7 +216,7 @@ def _one_node_load(
     are_areas = all(LIKE_AN_AREA.fullmatch(key_of(name)) for name in names) and not is_daily
     peaks_mw = {series.name: float(series.values.max()) for _, series in load}
     summed_mw = float(np.max(sum(series.values for _, series in load)))
-    is_too_much = misfit(summed_mw, source) > min(misfit(mw, source) for mw in peaks_mw.values())
+    is_too_much = sum_fits_worse(summed_mw, peaks_mw.values(), source)
     if not whole and (are_areas or (table.rows_by_column and not is_too_much)):
         table.doubt(
             f"The units name no areas, so {listed(names)} are added up as one node", reading

@@ -73,7 +73,7 @@ def note_twins(system: System, records: Records, reading: Reading) -> None:
         twins = [row for row in rows if key_of(row.values["name"].partition(" #")[0]) in supplies]
         if twins := [row for row in twins if row.values["name"] not in system.areas]:
             names = listed([row.values["name"] for row in twins])
-            twins[0].table.doubt(f"{names} is both a unit and a supply, and counts twice", reading)
+            twins[0].table.doubt(f"Counted twice, as both a unit and a supply: {names}", reading)
 
 
 def _fleet(rows: list[Record]) -> Iterator[str]:

@@ -14,6 +14,7 @@ from convrel.io.tabular.dates import (
     day_number,
     has_offset,
     is_clock,
+    lacks_year,
     month_number,
     read_stamps,
 )
@@ -152,22 +153,34 @@ def _says_ending(header: str) -> bool:
     return "end" in words_of(header) or key_of(header).endswith("ending")
 
 
-def _counts_steps(table: Table, column: int) -> bool:
-    first = table.columns[column][0]
-    return is_clock(first) or (first.replace(".", "", 1).isdecimal() and float(first) < 10_000)
+def _counts_steps(first: str, role: str) -> bool:
+    """07-01 is a time with its offset, unless it is said to be a date."""
+    if is_clock(first):
+        return not (role == "date" and lacks_year(first))
+    return first.replace(".", "", 1).isdecimal() and float(first) < 10_000
 
 
 def _days(
     table: Table, roles: Roles, reading: Reading
 ) -> tuple[tuple[Ints, Ints, bool | None] | None, bool]:
     """Local seconds, UTC offsets and whether stamps end their step; and whether years are real."""
-    stamped = [roles[r] for r in ("time", "date") if r in roles]
-    stamped = [column for column in stamped if not _counts_steps(table, column)]
+    stamped = [
+        roles[role]
+        for role in ("time", "date")
+        if role in roles and not _counts_steps(table.columns[roles[role]][0], role)
+    ]
     if stamped:
         stamps = read_stamps(table, stamped[:1], in_sequence=True)[0]
         roles["date"] = stamped[0]
         ending = True if np.any(stamps.seconds == DAY_S) else None
-        return (stamps.local, stamps.offsets, ending), True
+        has_year = not lacks_year(table.columns[stamped[0]][0])
+        if not has_year:
+            dates = stamps.days.astype("datetime64[D]")
+            first_days = dates.astype("datetime64[M]")
+            months, days = first_days.astype(int) % 12 + 1, (dates - first_days).astype(int) + 1
+            years = _made_up_years(months, days)
+            stamps = stamps._replace(days=_day_numbers(table, stamped[0], years, months, days))
+        return (stamps.local, stamps.offsets, ending), has_year
     if not {"month", "day"} <= roles.keys():
         return None, False
     months, days = (whole_numbers(table, roles[role], reading) for role in ("month", "day"))
@@ -175,15 +188,25 @@ def _days(
         years = whole_numbers(table, roles["year"], reading)
         years = np.where(years < 100, years + 2000, years)
     else:
-        is_leap = np.any((months == 2) & (days == 29))
-        years = 2001 - is_leap + np.cumsum(np.diff(months, prepend=months[0]) == -11)
+        years = _made_up_years(months, days)
+    local = _day_numbers(table, roles["day"], years, months, days) * DAY_S
+    return (local, np.zeros_like(local), None), "year" in roles and years[0] > 1000
+
+
+def _made_up_years(months: Ints, days: Ints) -> Ints:
+    """Years that follow one another, in which the first 29 February falls in a leap year."""
+    passed = np.cumsum(np.diff(months, prepend=months[0]) == -11)
+    leap_days = passed[(months == 2) & (days == 29)]
+    return np.asarray(passed + (2000 - leap_days[0] if len(leap_days) else 2001))
+
+
+def _day_numbers(table: Table, column: int, years: Ints, months: Ints, days: Ints) -> Ints:
     dates = list(zip(years.tolist(), months.tolist(), days.tolist(), strict=True))
     known = {date: day_number(*date) for date in set(dates)}
     numbers = [known[date] for date in dates]
     if None in numbers:
-        raise table.error("there is no such date", numbers.index(None), roles["day"])
-    local = np.array(numbers, np.int64) * DAY_S
-    return (local, np.zeros_like(local), None), "year" in roles and years[0] > 1000
+        raise table.error("there is no such date", numbers.index(None), column)
+    return np.array(numbers, np.int64)
 
 
 def _within_day(

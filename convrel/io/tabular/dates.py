@@ -14,6 +14,7 @@ from convrel.model.clock import DAY_S
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAYS = 25_569
+_A_LEAP_YEAR = " 2000"
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
@@ -62,6 +63,11 @@ def is_date(cell: str) -> bool:
     return not text.isdigit() and any(_day(text, order) is not None for order in ("dmy", "mdy"))
 
 
+def lacks_year(cell: str) -> bool:
+    """Whether a cell spells only a day and a month, with or without a time."""
+    return not is_date(cell) and is_date(_split(cell)[0] + _A_LEAP_YEAR)
+
+
 def has_offset(cell: str) -> bool:
     """Whether a time says that it is in UTC, or how far from it."""
     return _ZONE.search(cell) is not None
@@ -90,10 +96,12 @@ def read_stamps(table: Table, columns: list[int], *, in_sequence: bool = False) 
     """The moments in some columns, which together settle whether day or month comes first.
 
     Where both orders give dates and the rows are ``in_sequence``, the order without gaps wins.
+    Such rows may also lack a year, and are then all given the same leap year.
     """
     split = [_split_column(table.columns[column]) for column in columns]
+    year = _A_LEAP_YEAR if in_sequence and lacks_year(table.columns[columns[0]][0]) else ""
     texts = dict.fromkeys(text for dates, _ in split for text in dates.texts)
-    days = _days(table, columns[0], list(texts), in_sequence)
+    days = _days(table, columns[0], list(texts), year, in_sequence)
     stamps = []
     for column, (dates, clocks) in zip(columns, split, strict=True):
         numbers = [days[text] for text in dates.texts]
@@ -148,10 +156,14 @@ def _split(cell: str) -> tuple[str, str]:
     return day, "".join(clock)
 
 
-def _days(table: Table, column: int, texts: list[str], in_sequence: bool) -> dict[str, int | None]:
+def _days(
+    table: Table, column: int, texts: list[str], year: str, in_sequence: bool
+) -> dict[str, int | None]:
     if table.source.date_order:
-        return {text: _day(text, table.source.date_order) for text in texts}
-    day_first, month_first = ([_day(text, order) for text in texts] for order in ("dmy", "mdy"))
+        return {text: _day(text + year, table.source.date_order) for text in texts}
+    day_first, month_first = (
+        [_day(text + year, order) for text in texts] for order in ("dmy", "mdy")
+    )
     scores = [days.count(None) for days in (day_first, month_first)]
     if day_first != month_first and scores == [0, 0]:
         if in_sequence:

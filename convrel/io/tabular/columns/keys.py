@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convrel.io.tabular.columns.headers import is_load_header, key_of, unit_in
+from convrel.io.tabular.columns.headers import is_load_header, is_year, key_of, unit_in
 from convrel.io.tabular.columns.roles import ROLE_NAMES, Roles
 from convrel.io.tabular.columns.years import WEATHER_HEADER, are_weather_years, split_year
 from convrel.io.tabular.dates import is_date
@@ -22,8 +22,8 @@ _KEY_HEADER = re.compile(
     r"(area|zone|region|bus|node|country|site|source|technology)(name|id|code)?|filename"
 )
 _OF_VERSIONS = re.compile(r"version|vintage|revision|^run|^case|model|target|forecast|publi|study")
-# Times recur if they are this share of the rows, or fewer.
-_FEWER_TIMES = 0.8
+# A key tells apart at least this many rows for each time. A clock that goes back repeats far fewer.
+_LEAST_GAIN = 0.25
 _FINE_ROLES = frozenset({"time", "hour", "period", "step", "elapsed"})
 
 
@@ -88,15 +88,17 @@ def find_keys(table: Table, roles: Roles) -> Keys:
         free = [column for column in free if _is_named_key(table, column)]
     keys = list(given)
     slots = joint_codes(table, when + given) if free else np.zeros(1, np.int64)
+    least_gain = _LEAST_GAIN * (slots.max() + 1)
+    # There are no more series than rows of one time, but for those that lack some rows.
+    most_series = 1.1 * len(slots) / (slots.max() + 1) + 1
     for column in sorted(free, key=lambda column: _preference(table, column)):
         times = slots.max() + 1
-        if times > _FEWER_TIMES * len(slots):
+        if len(slots) - times < least_gain:
             break
-        # There are no more series than rows of one time, but for those that lack some rows.
-        most = len(slots) / 2 if _is_named_key(table, column) else 1.1 * len(slots) / times + 1
+        most = len(slots) / 2 if _is_named_key(table, column) else most_series
         codes = codes_of(table.columns[column])
         finer = _joined(slots, codes)
-        if codes.max() + 1 <= most and _FEWER_TIMES * (finer.max() + 1) >= times:
+        if codes.max() + 1 <= most and finer.max() + 1 - times >= least_gain:
             keys, slots = [*keys, column], finer
     return _sorted_out(table, keys, given, has_scenario="scenario" in roles)
 
@@ -106,13 +108,14 @@ def _may_be_key(table: Table, column: int) -> bool:
     if (header and is_load_header(header)) or unit_in(header, "power") or not first:
         return False
     if looks_numeric(first):
-        return (first.isalnum() and column != table.usable()[-1]) or _is_named_key(table, column)
+        is_label = first.isalnum() or is_year(first.removesuffix(".0"))
+        return (is_label and column != table.usable()[-1]) or _is_named_key(table, column)
     return True
 
 
 def _is_named_key(table: Table, column: int) -> bool:
-    key = key_of(table.headers[column])
-    is_whole = "." not in table.columns[column][0] or not looks_numeric(table.columns[column][0])
+    key, first = key_of(table.headers[column]), table.columns[column][0]
+    is_whole = "." not in first.removesuffix(".0") or not looks_numeric(first)
     return bool(_KEY_HEADER.fullmatch(key) or WEATHER_HEADER.fullmatch(key)) and is_whole
 
 

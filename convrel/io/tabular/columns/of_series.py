@@ -18,6 +18,7 @@ from convrel.io.tabular.columns.sums import (
     is_counter,
     refuse_rough_total,
     sample_of,
+    says_total,
     without_totals,
 )
 from convrel.io.tabular.columns.units import DEGREES
@@ -26,11 +27,12 @@ from convrel.io.tabular.columns.years import (
     are_each_the_load,
     are_weather_years,
     split_year,
+    sum_fits_worse,
 )
 from convrel.io.tabular.dates import is_date
 from convrel.io.tabular.numbers import looks_numeric
 from convrel.io.tabular.schema import AXIS_COLUMNS, SERIES_TABLES, STEPS_PER_DAY
-from convrel.io.tabular.source import Reading, listed
+from convrel.io.tabular.source import Reading, Source, listed, quoted
 from convrel.io.tabular.table import Table
 
 _STEP_OF_DAY = re.compile(
@@ -41,7 +43,12 @@ _NOT_POWER = re.compile(
     r"(?i)[°$€£]|(?<![a-z])(temp(eratur.?)?|price|cost|humidity|holiday|weekday|dow|"
     r"day.of.week|season|dst|speed|m/s|irradiance|w/m[2²]|mvar|hz|rrp|ptid)(?![a-z])"
 )
-_FORECAST = re.compile(r"(?i)forecast|day.?ahead|pr[ée]vision|prognos|predict")
+_FORECAST = re.compile(r"forecast|day.?ahead|pr[ée]vision|prognos|predict", re.IGNORECASE)
+_ACTUAL = re.compile(r"(?i)actual|measured|observed|metered|reali[sz]ed|outturn")
+# Beside what a source gives, operators publish its installed capacity, a forecast and the load.
+_NOT_OUTPUT = re.compile(rf"(?i)capacity|installed|consumption|^(load|demand)$|{_FORECAST.pattern}")
+_SHORT_NUMBERED = re.compile(r"[A-Za-z]?\d{1,3}")
+_BY_SCENARIO = 'scenarios = "columns"'
 _ADDED_TABLES = ("load", "supply", "demand")
 
 
@@ -95,7 +102,7 @@ def value_columns(table: Table, roles: Roles, reading: Reading) -> list[int]:
     columns = [column for column in table.usable() if column not in taken]
     if not columns:
         raise table.error(f"no column of values beside {listed(table.headers)}")
-    is_actual = any("actual" in key_of(table.headers[column]) for column in columns)
+    is_actual = any(_ACTUAL.search(table.headers[column]) for column in columns)
     for reason, is_extra in (
         ("not MW values", lambda column: not _holds_values(table, column)),
         ("a counter or a year", lambda column: is_counter(table, column)),
@@ -197,27 +204,47 @@ def _parts(table: Table, columns: list[int], is_asked: bool, reading: Reading) -
     picks_one = source.table == "load" and not is_asked and any(map(is_load_header, names))
     if len(names) > 1 and not picks_one:
         refuse_rough_total(table, sample, is_asked)
-        _refuse_alternatives(table, sample, is_asked, reading)
+        _refuse_alternatives(table, sample, is_asked)
+        _doubt_parts(table, sample, is_asked, reading)
     return sample.columns
 
 
-def _refuse_alternatives(table: Table, sample: Sample, is_asked: bool, reading: Reading) -> None:
+def _refuse_alternatives(table: Table, sample: Sample, is_asked: bool) -> None:
     source, names = table.source, list(map(table.name_of, sample.columns))
-    years = [split_year(name, source) for name in names]
-    by_scenario = 'scenarios = "columns"'
     is_nameless = is_asked and not any(table.headers[column] for column in sample.columns)
     if (not source.places and are_each_the_load(sample.values, source)) or (
         is_nameless and source.table != "load" and are_alike(sample.values)
     ):
-        raise table.error(
-            f"{listed(names)} are of one size, and seem to be alternatives, not parts. If they are "
-            f"weather years, {source.advice(by_scenario)}. To take one, or to add them all the "
-            f"same, name them under columns.{source.table}"
-        )
-    if all(years) and len({year[0] for year in years if year}) == 1:
-        table.doubt(
-            f"{listed(names)} are added up. If they are weather years, set {by_scenario}", reading
-        )
+        cause = f"{listed(names)} are of one size, and seem to be alternatives, not parts"
+        pick = source.advice(f'columns.{source.table} = "its header"')
+        advice = f"To take one, {pick}; to add them all the same, list them there"
+        # Two are far more often two measures of one thing than two years.
+        if len(names) > 2:
+            advice = f"If they are weather years, {source.advice(_BY_SCENARIO)}. {advice}"
+        raise table.error(f"{cause}. {advice}")
+
+
+def _doubt_parts(table: Table, sample: Sample, is_asked: bool, reading: Reading) -> None:
+    """Say which of the columns that are added may be no parts."""
+    source, names = table.source, list(map(table.name_of, sample.columns))
+    years = [split_year(name, source) for name in names]
+    are_dated = all(years) and len({year[0] for year in years if year}) == 1
+    are_numbered = all(map(_SHORT_NUMBERED.fullmatch, names)) and not source.places
+    if are_dated or (source.table == "supply" and are_numbered and are_alike(sample.values)):
+        text = f"{listed(names)} are added up. If they are weather years, set {_BY_SCENARIO}"
+        table.doubt(text, reading)
+    elif source.table == "load" and is_asked and _may_hold_the_load(names, sample, source):
+        text = f"{listed(names)} are added up, though one of them may be the whole load"
+        table.doubt(f'{text}. If so, set columns.load = "its header" in place of the sum', reading)
+    odd = [name for name in names if _NOT_OUTPUT.search(name)]
+    if source.table == "supply" and 0 < len(odd) < len(names):
+        text = f"Added as supply, though the header says otherwise: {listed(odd)}"
+        table.doubt(f"{text}. If that is wrong, set ignore = {quoted(odd)}", reading)
+
+
+def _may_hold_the_load(names: list[str], sample: Sample, source: Source) -> bool:
+    summed_mw, peaks_mw = sample.values.sum(axis=0).max(), sample.values.max(axis=1)
+    return sum(map(says_total, names)) == 1 or sum_fits_worse(summed_mw, peaks_mw, source)
 
 
 def _by_year(
@@ -250,7 +277,7 @@ def _by_year(
     reading.guess(source, "scenarios", "columns")
     if not is_set:
         text = f"The columns {listed(list(scenarios), 3)} are read as weather years, and not added"
-        table.doubt(f'{text}; to confirm that, set scenarios = "columns"', reading)
+        table.doubt(f"{text}; to confirm that, set {_BY_SCENARIO}", reading)
     ordered = {
         name: [own[year] for year in scenarios] if len(own) > 1 else list(own.values())
         for name, own in series.items()

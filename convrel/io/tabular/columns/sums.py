@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convrel.io.tabular.columns.headers import TOTAL, is_load_header, key_of, unit_in, words_of
+from convrel.io.tabular.columns.headers import (
+    TOTAL,
+    is_load_header,
+    is_year,
+    key_of,
+    unit_in,
+    words_of,
+)
 from convrel.io.tabular.numbers import numbers_in
 from convrel.io.tabular.source import Reading, listed, quoted
 from convrel.io.tabular.table import Table
@@ -15,6 +22,11 @@ from convrel.model.arrays import Floats
 LIKE_AN_AREA = re.compile(r"\d{1,2}|[a-z]|.*(area|zone|region|north|south|east|west|central).*")
 _OF_POWER = re.compile(r"wind|solar|pv|hydro|load|demand|supply|import|export|ev$")
 _TOTAL_WORDS = frozenset({"total", "totals", "sum", "system", "subtotal", "gesamt", "summe"})
+# A whole number, or a spreadsheet's serial date.
+_COUNT = re.compile(r"\d+([.,]0+)?|\d{5}[.,]\d+")
+_YEAR_HEADERS = frozenset({"jahr", "année", "annee", "año", "ano", "anno", "jaar", "år", "rok"})
+# A step of 5, 10, 15, 30 or 60 minutes, in days, hours, minutes and seconds.
+_CLOCK_STEPS = np.outer([5, 10, 15, 30, 60], [1 / 1440, 1 / 60, 1, 60])
 _SAMPLE_ROWS, _LEAST_COUNTER_ROWS = 499, 24
 # A total is within this share of its parts, besides rounding, in this share of the rows.
 _CLOSE, _NAMED_CLOSE, _MOST_ROWS = 0.002, 0.005, 0.99
@@ -43,22 +55,32 @@ def sample_of(table: Table, columns: list[int]) -> Sample | None:
 
 
 def is_counter(table: Table, column: int) -> bool:
-    """Whether a column numbers rows, hours or days, or is the year of a load."""
+    """Whether a column numbers rows, hours or days, tells the time, or is the year."""
     header, cells = table.headers[column], table.columns[column]
-    if len(cells) < (_LEAST_COUNTER_ROWS if header else 3) or not cells[0].isdecimal():
+    if len(cells) < (_LEAST_COUNTER_ROWS if header else 3) or not _COUNT.fullmatch(cells[0]):
         return False
     is_named = unit_in(header, "power") or _OF_POWER.search(key_of(header))
     if is_named or is_place(table, column) or (values := numbers_in(table, column)) is None:
         return False
     steps = np.diff(values)
     if not steps.any():
-        return table.source.table == "load" and 1950 < values[0] < 2100 and values[0] % 50 != 0
+        is_odd_load = table.source.table == "load" and values[0] % 50 != 0
+        return is_year(f"{values[0]:g}") and (is_odd_load or key_of(header) in _YEAR_HEADERS)
+    if len(cells) >= _LEAST_COUNTER_ROWS and _tells_time(values, steps):
+        return True
     restarts = (steps < 0) & (values[1:] == values.min()) & (values.min() <= 1)
     if not np.all((steps == 1) | (steps == 0) | restarts):
         return False
     # The number of a day or a month stays for whole days, or hours, of rows.
     runs = np.diff(np.flatnonzero(steps), prepend=-1)
     return bool(np.all(runs == 1) or (runs[0] > 3 and np.mean(runs % 4 == 0) > 0.9))
+
+
+def _tells_time(values: Floats, steps: Floats) -> bool:
+    """Time since the start, Unix time or a spreadsheet's serial dates, which may be rounded."""
+    step = (values[-1] - values[0]) / len(steps)
+    is_even = np.all(abs(steps - step) < 0.05 * step)
+    return bool(is_even and np.isclose(step, _CLOCK_STEPS, rtol=1e-3).any())
 
 
 def is_place(table: Table, column: int) -> bool:
@@ -135,8 +157,14 @@ def _possible_parts(own: int, kept: list[int], means: Floats) -> Iterator[list[i
         yield from (side[: last + 1] for last in fits[:3].tolist() if 0 < last < len(kept) - 2)
 
 
+def says_total(header: str) -> bool:
+    """Whether a header has a word for a total in it."""
+    key = key_of(header)
+    return bool(_TOTAL_WORDS & set(words_of(header))) or key.startswith(("total", "system"))
+
+
 def _is_named_total(header: str, parts: int) -> bool:
-    if _TOTAL_WORDS & set(words_of(header)) or key_of(header).startswith(("total", "system")):
+    if says_total(header):
         return True
     return bool(TOTAL.fullmatch(header) or (header and is_load_header(header) and parts > 1))
 

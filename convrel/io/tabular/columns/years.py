@@ -1,7 +1,7 @@
 """Weather years: known by their names, or else by being each as large as the whole load."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +10,8 @@ from convrel.io.tabular.columns.headers import key_of
 from convrel.io.tabular.source import Source
 from convrel.model.arrays import Floats
 
-_YEAR = re.compile(r"(?<!\d)(19[4-9]\d|20\d\d)(?!\d|\.\d|\s*[kKMG]W)")
+_YEAR = re.compile(r"(?<!\d)(19[4-9]\d|20\d\d)(?:\.0+)?(?!\d|\.\d|\s*[kKMG]W)")
+_WINTER = re.compile(r"(?<!\d)(19[4-9]\d|20\d\d)[-/–_](?:19|20)?(\d\d)(?![-/\d])")
 _WEATHER_WORD = (
     r"climat(?:e|ic)|weather|meteo|scenario|sample|ref(?:erence)?|[cw]y|ws|ts|mc|year|yr|jahr"
 )
@@ -24,15 +25,20 @@ _HIGHEST_PEAK, _USUAL_PEAK = 1.5, 0.87
 
 
 def split_year(name: str, source: Source) -> tuple[str, str] | None:
-    """What a name such as ``wind CY1991`` is of, and its scenario. None if it names no year."""
+    """What a name such as ``wind CY1991`` is of, and its scenario. None if it names no year.
+
+    A winter such as ``2010/11`` goes by its first year.
+    """
     if name in source.places:
         return None
     if name in source.scenario_names or _NUMBERED.fullmatch(_YEAR.sub("-", name)):
         return "", name
+    if (winter := _WINTER.search(name)) and (int(winter[1]) + 1) % 100 == int(winter[2]):
+        name = name.replace(winter[0], winter[1])
     if len(years := list(_YEAR.finditer(name))) != 1:
         return None
     before = _WEATHER_WORDS.sub("", name[: years[0].start()])
-    return f"{before} {name[years[0].end() :]}".strip(" _-:.,()[]"), years[0][0]
+    return f"{before} {name[years[0].end() :]}".strip(" _-:.,()[]"), years[0][1]
 
 
 def are_weather_years(stem: str, years: Sequence[str]) -> bool:
@@ -56,6 +62,11 @@ def are_each_the_load(values: Floats, source: Source) -> bool:
     most_mw = _HIGHEST_PEAK * source.fleet_mw
     is_too_much = np.nanmax(values) <= most_mw < np.nansum(values, axis=0).max()
     return source.table == "load" and bool(is_too_much) and are_alike(values)
+
+
+def sum_fits_worse(summed_mw: float, peaks_mw: Iterable[float], source: Source) -> bool:
+    """Whether one of some series suits the capacity better than their sum does."""
+    return misfit(summed_mw, source) > min(misfit(mw, source) for mw in peaks_mw)
 
 
 def misfit(peak_mw: float, source: Source) -> float:

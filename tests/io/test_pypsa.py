@@ -114,15 +114,17 @@ def test_links_between_areas_shed_what_pypsa_does():
 
 def test_the_folder_the_file_and_the_object_are_one_system(tmp_path, cli, unlisted_fields):
     with_storage_unit(n := meshed())
-    n.export_to_csv_folder(tmp_path)
+    n.export_to_csv_folder(tmp_path / "csv")
     n.export_to_netcdf(tmp_path / "n.nc")
-    assert "no outage data for the carriers 'gas'" in cli("check", tmp_path).err
+    assert "no outage data for the carriers 'gas'" in cli("check", tmp_path / "csv").err
     OUTAGES.to_csv(tmp_path / "outages.csv", index=False)
     ours = read_pypsa(n, outages=OUTAGES)
     units = [(own.count, own.capacity_mw, own.forced_outage_rate, own.mttr_h) for own in ours.units]
     assert units == [(2, 40, 0.1, 20), (1, 20, 0.1, 20)]
     assert not unlisted_fields(ours, "PyPSA")
-    for read in map(read_case, (tmp_path, tmp_path / "n.nc")):
+    beside = [read_case(tmp_path / name) for name in ("csv", "n.nc")]
+    (tmp_path / "outages.csv").rename(tmp_path / "csv" / "outages.csv")
+    for read in (*beside, read_case(tmp_path / "csv")):
         assert (read.units, read.storage, read.timeline) == (
             ours.units,
             ours.storage,
@@ -130,7 +132,7 @@ def test_the_folder_the_file_and_the_object_are_one_system(tmp_path, cli, unlist
         )
         assert [b.x_pu for b in read.branches] == pytest.approx([b.x_pu for b in ours.branches])
         assert read.net_load_mw()[0] == pytest.approx(LOAD - 50 * WIND)
-    assert read_case(f"{tmp_path}:areas").areas == ("a", "b", "c")
+    assert read_case(f"{tmp_path}/csv:areas").areas == ("a", "b", "c")
     convrel.write_case(ours, tmp_path / "plain")
     (tmp_path / "n.nc").write_bytes(b"damaged")
     assert "PyPSA cannot read" in cli("check", tmp_path / "n.nc").err

@@ -42,7 +42,7 @@ def _links(network: ActiveNetwork, outages: OutageRows) -> Iterator[_Link]:
                 forward = back = network.values(kind, row, "s_max_pu")
             element, carrier = "dcline" if kind == "Link" else "branch", getattr(row, "carrier", "")
             if (outage := outages.find(element, row.name, [carrier])) is None:
-                network.note("No outages befall the lines and links", row.name)
+                network.note("With no outage data, these lines and links never fail:", row.name)
             name = f"{kind} {row.name}" if row.name in names else row.name
             names.add(name)
             limits_mw = (

@@ -108,9 +108,11 @@ class ActiveNetwork:
                 frame = frame.assign(size=frame[size].mask(is_free, frame[f"{size}_opt"]))
             else:
                 frame = frame.assign(size=frame[size])
+            which = (
+                "The optimised" if self._is_solved else "The network is not solved, so the given"
+            )
             for name in frame.index[is_free]:
-                how = "optimised" if self._is_solved else "given, as the network is not solved,"
-                self.note(f"The {how} capacities are used for", name)
+                self.note(f"{which} capacities are used for", name)
             frame = frame[frame["size"] > LEAST_MW]
         return list(frame.reset_index().itertuples(index=False))
 

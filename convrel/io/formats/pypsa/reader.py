@@ -42,7 +42,8 @@ def read_pypsa(
         A ``pypsa.Network``, or the path of its CSV folder or netCDF file.
     outages
         A table with the columns ``carrier``, ``for``, ``mttr_h`` and, to split a generator into
-        units of so many MW, ``unit_mw``. For a path, it is ``outages.csv`` beside it by default.
+        units of so many MW, ``unit_mw``. For a path, the default is ``outages.csv`` in or
+        beside it.
     form
         By default a DC network if there are lines, and otherwise an area for each bus.
     period
@@ -127,9 +128,9 @@ def _read(
 
 def _outage_table(outages: object, path: Path | None, reading: Reading) -> OutageRows:
     if outages is None and path is not None:
-        folder = path if path.is_dir() else path.parent
-        beside = (folder / f"outages{suffix}" for suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
-        outages = next((file for file in beside if file.is_file()), None)
+        names = [f"outages{suffix}" for suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES]
+        files = (folder / name for folder in (path, path.absolute().parent) for name in names)
+        outages = next((file for file in files if file.is_file()), None)
     records = [] if outages is None else read_records(source_for("outages", outages), reading)
     reading.close()
     reading.stop_on_problems()

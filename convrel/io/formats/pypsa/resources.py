@@ -68,7 +68,7 @@ class ConvertedResources:
         outage = self._outages.find("gen", row.name, carriers)
         if len(available) > 1 and not (outage and outage.fields["forced_outage_rate"]):
             if outage is None:
-                network.note("No outages besides those in their availability befall", row.name)
+                network.note("With no outage data, these give all that is available:", row.name)
             return tables["supply"].append(
                 Series(name=row.name, values=mw * available.clip(0), **place)
             )
@@ -205,7 +205,7 @@ class ConvertedResources:
         fields["efficiency"] = min(fields["efficiency"], 1.0)
         outage = self._outages.find("storage", row.name, [row.carrier])
         if outage is None:
-            self._network.note("No outages befall the storage", row.name)
+            self._network.note("With no outage data, these stores never fail:", row.name)
         fields |= (outage.fields if outage else {}) | self._places[bus]
         self.tables["storage"].append(
             Store(name=row.name, technology=row.carrier or None, **fields)

@@ -21,11 +21,14 @@ from convrel.montecarlo.recording.effects import Effects
 from convrel.montecarlo.samplers.nudged import Nudged
 from convrel.montecarlo.samplers.nudges import Nudge, nudges_of
 from convrel.montecarlo.variance.importance import step_distribution
+from convrel.montecarlo.variance.strata import Strata
 from convrel.montecarlo.workload import excursions_fit
 
 # A batch keeps at most this many figures, and has about one plain pass for each so many nudges.
 _MOST_FIGURES, _NUDGES_PER_PASS = 4_000_000, 12
 _MOST_BATCHES = 1000
+# Where every pass loses load, about so many give the losses that a run needs before it may stop.
+_LEAST_RUN = int(1.3 * MIN_EVENTS)
 
 
 class Reader(Protocol):
@@ -108,8 +111,14 @@ def nudged_job(
     most = _MOST_FIGURES // (4 * (seasons + 1) * (len(nudges) + 2 * len(output_scopes)))
     size = min(job.batch_size // (1 + len(nudges) // _NUDGES_PER_PASS), most)
     size = max(size // 2 * 2, 2)
-    job = replace(job, batch_size=size, round_size=job.strata.fine_round_size(size))
+    job = replace(job, batch_size=size, round_size=_round_size(job.strata, size))
     return NudgedJob(job, reader, is_random(system))
+
+
+def _round_size(strata: Strata, batch_size: int) -> int:
+    """A round that just fails to give enough losses would double the work, and is made longer."""
+    size = strata.fine_round_size(batch_size)
+    return strata.round_size(_LEAST_RUN) if 0.6 * _LEAST_RUN < size < _LEAST_RUN else size
 
 
 def first_nudges(system: System, step_mw: float) -> list[Nudge]:

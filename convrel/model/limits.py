@@ -2,6 +2,8 @@
 
 # Load is lost when available capacity is below net load by more than this.
 LOSS_TOLERANCE_MW = 1e-6
+# No decision rests on so few hours of loss in one pass of the timeline.
+NEGLIGIBLE_H = 1e-12
 # A rate given per year is per this many hours, whatever the length of the series.
 HOURS_PER_YEAR = 8760.0
 # Published state probabilities are rounded; a sum this close to 1 is rescaled to it.

@@ -13,6 +13,7 @@ from convrel.execution.moments import Convergence, Moments, Sums, Tally
 from convrel.execution.runner import MIN_EVENTS
 from convrel.execution.streams import stream
 from convrel.model.arrays import Floats, Indexes
+from convrel.model.limits import NEGLIGIBLE_H
 from convrel.montecarlo.model import Model
 from convrel.montecarlo.outages.event_list import new_event_list
 from convrel.montecarlo.outages.history import new_history
@@ -47,8 +48,6 @@ _DEFAULT_BATCHES, _DEFAULT_PLAIN_PASSES_BATCHES = 4_000, 2_000
 _LEAST_BATCHES, _ENOUGH_BATCHES = 8, 40
 # A large network has many slight ways to fail, which a weighted run needs time to meet.
 _DRAWS_PER_LINK = 5
-# Passes are costly, and no decision rests on the second digit of so few hours of loss in one.
-_NEGLIGIBLE_H = 1e-12
 
 
 class Nudging(NamedTuple):
@@ -234,7 +233,7 @@ class SimulationJob:
             losses = tally["plain_hits"].values[0] if self.is_plain else effective_losses(tally)
             return found._replace(
                 is_ripe=is_ripe and round(losses) >= MIN_EVENTS,
-                is_negligible=self.is_chronological and moments.mean[HOURS] < _NEGLIGIBLE_H,
+                is_negligible=self.is_chronological and moments.mean[HOURS] < NEGLIGIBLE_H,
             )
         batches = moments.count / self.batch_size
         if (batches >= _ENOUGH_BATCHES or not self.can_add_risk) and moments.total[HOURS] > 0:

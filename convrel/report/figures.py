@@ -266,7 +266,7 @@ def _outage_curve(result: Result) -> Figure:
 def _distribution(result: Result) -> Figure:
     quantiles = result.details["distributions"]["lole"]["quantiles"]
     labels = [f"1 in {1 / (1 - float(level)):.0f}" for level in quantiles]
-    trace = bars(labels, list(quantiles.values()), texttemplate="%{y:.2~r}")
+    trace = bars(labels, list(quantiles.values()), texttemplate="%{y:.2~r}", textangle=0)
     title = "Years that are at least this bad"
     return figure([trace], title, "Hours lost in a year", height=240, xaxis={"type": "category"})
 

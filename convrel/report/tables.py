@@ -99,8 +99,11 @@ def table_of(frame: pd.DataFrame, system: System, *, rounded: bool = False) -> T
 
 
 def own_table(result: Result, name: str, system: System) -> Table:
-    """One of a result's tables."""
-    return table_of(result.tables[name], system, rounded=is_sampled(result))
+    """One of a result's tables. A distribution's are too wide for a page with their errors."""
+    frame = result.tables[name]
+    if result.kind == "distribution":
+        frame = frame.drop(columns=frame.filter(like="_std_error").columns)
+    return table_of(frame, system, rounded=is_sampled(result))
 
 
 def _header(name: str) -> str:

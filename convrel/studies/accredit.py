@@ -20,6 +20,7 @@ from convrel.model.errors import BeyondExactError, InputError, check_choice
 from convrel.model.growth import with_firm
 from convrel.model.system import System
 from convrel.model.timeline import season_numbers
+from convrel.results.display import digits_of
 from convrel.results.indices import unit_of
 from convrel.results.result import Tables
 from convrel.results.screening import Screening
@@ -115,7 +116,10 @@ def accredit(
         caveats += met.caveats
         details = {"firm_added_mw": need.value, "firm_added_mw_std_error": need.std_error}
     found = _accredited(rated, tables, "season" in asked, runs)
-    notes += [f"LOLE is {found.lole[0]:.4g} {unit_of('lole', system)}.", *found.notes]
+    lole = digits_of(
+        found.lole[0], None if found.lole_std_error is None else found.lole_std_error[0]
+    )
+    notes += [f"LOLE is {lole} {unit_of('lole', system)}.", *found.notes]
     if reason := found.details.get("fallback_reason"):
         notes.append(f"The case was simulated with seed {options.root_seed}, because {reason}.")
     frames = {"accreditation": _frame(tables[0], found.ratings, 0)}
@@ -193,6 +197,8 @@ def _by_season(system: System, rows: Rows, found: Accredited) -> pd.DataFrame:
         frames.append(frame := _frame(rows, found.ratings, period))
         frame.insert(0, "season", system.timeline.seasons[number][0])
         frame["lole"] = found.lole[period]
+        if found.lole_std_error is not None:
+            frame["lole_std_error"] = found.lole_std_error[period]
     return pd.concat(frames, ignore_index=True)
 
 

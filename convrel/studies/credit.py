@@ -16,6 +16,7 @@ from convrel.model.choices import CreditMeasure, CreditMetric, LoadGrowth
 from convrel.model.errors import BeyondExactError, InputError, check_range
 from convrel.model.options import with_duration, with_resized
 from convrel.model.system import System
+from convrel.results.display import digits_of
 from convrel.results.estimate import bracket_columns
 from convrel.results.indices import INDICES, unit_of
 from convrel.results.result import Result, Tables
@@ -76,10 +77,10 @@ def credit(
     options = RunOptions(samples=years, **run)
     valuation = _valuation(adjust(system, **changes), resource, measure, metric, growth)
     found = _credit_of(valuation, RunSequence(options, valuation))
-    without, with_it = found.details["risk_without"], found.details["risk_with"]
+    without, with_it = (_risk_text(found, key) for key in ("risk_without", "risk_with"))
     note = (
         f"{', '.join(valuation.names)}, at most {valuation.size_mw:g} MW, lowers "
-        f"{INDICES[valuation.key].label} from {without:.6g} to {with_it:.6g} "
+        f"{INDICES[valuation.key].label} from {without} to {with_it} "
         f"{unit_of(valuation.key, system)}."
     )
     return Result(
@@ -178,6 +179,7 @@ def credit_curve(
     note = "Size is the most that the resource gives. Marginal is against the point before, or 0."
     summary = _summary(valuation, points, note, {"years": years, **run})
     del summary["details"]["risk_with"]
+    summary["details"].pop("risk_with_std_error", None)
     if len(points) < len(variants):
         stopped_by = runs.stopped_by or "time"
         summary["details"] |= {"converged": False, "stopped_by": stopped_by}
@@ -237,6 +239,11 @@ def _credit_of(valuation: Valuation, runs: RunSequence, share: float = 1.0) -> C
 
         found = sampled_credit(valuation, runs, share)
         return found._replace(details=found.details | {"fallback_reason": str(beyond)})
+
+
+def _risk_text(found: Credit, key: str) -> str:
+    value, error = found.details[key], found.details.get(f"{key}_std_error")
+    return digits_of(value, error)
 
 
 def _summary(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack, get_args
@@ -231,5 +232,6 @@ def _frame(summaries: Summaries) -> pd.DataFrame:
         | {name: summary[name] for name in ("mean", "std", "p_zero")}
         | {f"{100 * float(level):g}%": value for level, value in summary["quantiles"].items()}
         | {"cvar95": summary["cvar95"]}
+        | {name: error or math.nan for name, error in summary.items() if name.endswith("std_error")}
         for key, summary in summaries.items()
     )

@@ -323,6 +323,7 @@ def test_after_meeting_a_standard(rts, cli, tmp_path):
     [
         (system([unit(10, 0)], [5]), {}, "no risk to accredit against"),
         (with_empty_store(system([unit(10, 0), unit(5)], [5])), {}, "no risk to accredit against"),
+        (system([unit(10, 1e-15)], [5]), {}, "no risk to accredit against"),
         (system([unit(10)], [5]), {"by": "area"}, "no areas"),
         (system([unit(10)], [5]), {"by": "month"}, "season"),
         (system([unit(10)], [5]), {"at": "A"}, "meets a standard"),

@@ -11,6 +11,7 @@ from convrel.engines.support import EXACT_ONE_NODE
 from convrel.exact.one_node.outputs import outputs_in_loss
 from convrel.model.arrays import Ints
 from convrel.model.errors import BeyondExactError, InputError
+from convrel.model.limits import NEGLIGIBLE_H
 from convrel.model.system import System
 
 
@@ -20,7 +21,7 @@ def exact_accreditation(system: System, rows: Rows, season: Ints) -> Accredited:
     found, resources = outputs_in_loss(system, season), rows.resources
     seasons = int(season.max()) + 1
     lost_h = with_total(np.bincount(season, found.lost_h.sum(axis=0), seasons).astype(float))
-    if lost_h[0] <= 0:
+    if lost_h[0] < NEGLIGIBLE_H:
         raise InputError(NO_RISK)
     number = {
         own.name: n for n, own in enumerate(resources.records) if resources.kinds[n] == "unit"

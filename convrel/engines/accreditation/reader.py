@@ -69,11 +69,11 @@ class RatingReader:
         elcc = _ratio_with_error(cells, _SAVED, _SAVED_BY_FIRM, fewest)
         return Ratings(*elcc, *_ratio_with_error(cells, _GIVEN, _MOST_GIVEN, fewest))
 
-    def lost_h(self, figures: Moments) -> Floats:
-        """By period: the mean hours of loss in a pass."""
-        return np.asarray(
-            self.cells(figures, OF_SYSTEM).mean[:, -1, _MOST_GIVEN] / self.capacity_mw[-1]
-        )
+    def lost_h(self, figures: Moments) -> tuple[Floats, Floats]:
+        """By period: the mean hours of loss in a pass, and their standard errors."""
+        cells, last_mw = self.cells(figures, OF_SYSTEM), self.capacity_mw[-1]
+        most_mwh = np.s_[:, -1, _MOST_GIVEN]
+        return cells.mean[most_mwh] / last_mw, cells.std_error[most_mwh] / last_mw
 
     def place_factors(self, figures: Moments) -> Floats:
         """By row: what firm capacity at its place saves, as a share of that at the best place."""

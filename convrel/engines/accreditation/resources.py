@@ -124,6 +124,7 @@ class Accredited(NamedTuple):
     notes: list[str]
     details: dict[str, Any]
     place_factors: Floats | None = None
+    lole_std_error: Floats | None = None
 
 
 def with_total(by_season: Floats, axis: int = 0) -> Floats:

@@ -88,13 +88,15 @@ def sampled_accreditation(
     details |= {"nudge_mw": pilot.nudge_mw, "converged": finished.converged or not is_random(timed)}
     caveats = [*pilot.years.warnings, *(finished.warnings if is_random(timed) else ())]
     length = f"up to {finished.samples:,} {finished.unit}"
+    lost_h, lost_h_error = reader.lost_h(finished.tally["figures"])
     return Accredited(
         ratings[0],
         ratings[1] if ratings[1:] else None,
-        reader.lost_h(finished.tally["figures"]) / system.timeline.years,
+        lost_h / system.timeline.years,
         "sequential",
         caveats + ([_BUNDLED] if layout.has_bundles else []),
         [f"Each resource was tried with {pilot.nudge_mw:.3g} MW more, in {length}."],
         details,
         reader.place_factors(first.tally["figures"]),
+        lost_h_error / system.timeline.years,
     )

@@ -42,8 +42,11 @@ def sampled_credit(valuation: Valuation, runs: RunSequence, share: float = 1.0) 
         )
     found, trial, samples, too_wide = matcher.last
     estimate, as_given = _credit(valuation, found), matcher.at_zero or trial
-    risks = (trial.target, as_given.risk)[:: 1 if valuation.measure == "elcc" else -1]
-    details: dict[str, Any] = dict(zip(("risk_without", "risk_with"), risks, strict=True))
+    keys = ("risk_without", "risk_with")
+    of_target, of_varied = keys if valuation.measure == "elcc" else keys[::-1]
+    details: dict[str, Any] = {of_target: trial.target, of_varied: as_given.risk}
+    details[f"{of_target}_std_error"] = trial.target_error
+    details[f"{of_varied}_std_error"] = as_given.risk_error
     details |= {"seed": options.root_seed, "samples": samples}
     details["converged"] = not stopped_by and too_wide <= 1
     caveats = [*matcher.warnings]

@@ -15,7 +15,7 @@ _ROUND_OFF = 1e-9
 
 
 class Trial(NamedTuple):
-    """A ``risk`` with its error, and the ``target``, on the same paths.
+    """A ``risk`` and its ``target``, each with its error, on the same paths.
 
     ``error`` is that of the logarithm of their ratio, and ``losses`` how many samples it rests on.
     """
@@ -25,6 +25,7 @@ class Trial(NamedTuple):
     target: float
     error: float
     losses: float
+    target_error: float = 0.0
 
     @property
     def excess(self) -> float:

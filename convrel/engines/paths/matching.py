@@ -224,7 +224,9 @@ class Matcher:
         if isinstance(target, np.ndarray):
             losses = min(losses, years.losses(target))
         error = groups.std_error(values / risk - targets / level)
-        return Trial(risk, groups.std_error(values), level, error, losses)
+        return Trial(
+            risk, groups.std_error(values), level, error, losses, groups.std_error(targets)
+        )
 
     def _years(self, system: System, samples: int) -> Years:
         clock = self._own_time if self.last else self._runs.options

@@ -221,6 +221,7 @@ BY_YEAR = {
     "years": ("", dated(YEARS)),
     "years with sum": ('sum = "load"', dated(YEARS)),
     "years by a pattern": ('columns.load = "19*"', dated(YEARS)),
+    "years before their hours": ("", YEARS.assign(Hour=HOURS + 1)),
     "years alone": ("", YEARS),
     "named years": ("", dated(YEARS.add_prefix("CY"))),
     "years of the load": ("", dated(YEARS.add_prefix("Load ").add_suffix(" (MW)"))),
@@ -287,6 +288,9 @@ LONG = {
     "with numbers for names": long(ZONES.rename(columns=IDS), "subsistema"),
     "with zones in regions": long(ZONES).assign(
         zone=lambda rows: rows["Name"].replace("VALE", "HILLS")
+    ),
+    "with an accent in two spellings": long(ZONES.rename(columns={"COAST": "CÔTE"})).assign(
+        Name=lambda rows: rows["Name"].mask(rows.index == 5, "CO\u0302TE")
     ),
     "with a total": long(ZONES.assign(GRIDCO=LOAD)),
     "with a price": long(ZONES).assign(RRP=lambda rows: rows["value"] / 3),
@@ -486,6 +490,11 @@ def test_a_derated_state_in_the_row_is_that_of_the_states_table(case, size):
     theirs = convrel.assess(case(units=FLEET.assign(mttr_h=50), states=states, transitions=moves))
     for key in ("lole", "eens", "lolf"):
         assert ours.indices[key].value == pytest.approx(theirs.indices[key].value)
+
+
+def test_a_derated_state_without_its_chance_is_not_dropped(case):
+    with pytest.raises(InputError, match=r"row 2, column 'DER': .* no chance of it"):
+        case(units=FLEET.assign(DFOR=[None, 0.1, None, None], DER=[40, 40, 0, None]))
 
 
 def test_derates_are_not_counted_again_beside_an_equivalent_rate(case):

@@ -12,10 +12,14 @@ def derated_states(record: Record, outages: dict[str, Any]) -> UnitStates | None
     With both repair times, the unit passes to each of the two states from full capacity, and back.
     """
     values = record.values
-    if not (derated := values.get("derated_for")):
-        return None
     capacity_mw, out = values["capacity_mw"], outages.get("forced_outage_rate", 0.0)
     column = "derated_to_mw" if "derated_to_mw" in values else "derated_by_mw"
+    if "derated_for" not in values and 0 < values.get(column, 0) < capacity_mw:
+        raise record.error(
+            "the unit has MW for a derated state, but no chance of it; write 0 for none", column
+        )
+    if not (derated := values.get("derated_for")):
+        return None
     if column not in values:
         raise record.error(
             "the unit has a chance of being derated, but no MW for it", "derated_for"

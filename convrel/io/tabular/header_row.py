@@ -88,7 +88,15 @@ def _series_header(sample: dict[int, list[str]]) -> int | None:
     usual = counts.most_common(1)[0][0]
     first = next(position for position, shape in shapes.items() if shape == usual)
     width = sum(map(bool, sample[first]))
-    above = [i for i in sample if i <= first and (i == first or usual[0] not in shapes[i])]
+
+    def may_be_header(row: int) -> bool:
+        cells = sample[row]
+        has_only_years = all(is_year(cells[column]) for column in shapes[row])
+        return usual[0] not in shapes[row] or (
+            has_only_years and any(map(_is_series_header, cells))
+        )
+
+    above = [i for i in sample if i == first or (i < first and may_be_header(i))]
     wide = [i for i in above if sum(map(bool, sample[i])) >= max(width - 1, min(width, 2))]
     known = [i for i in wide if any(map(_is_series_header, sample[i]))]
     if known:

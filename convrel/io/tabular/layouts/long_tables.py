@@ -79,13 +79,14 @@ def _found(table: Table, headers: str | list[str]) -> list[int]:
 
 
 def _rows_by_key(table: Table, keys: list[int]) -> dict[str, list[int]]:
-    rows = defaultdict(list)
+    rows, by_name = defaultdict(list), defaultdict[str, list[int]](list)
     for row, cells in enumerate(zip(*(table.columns[key] for key in keys), strict=True)):
         rows[cells].append(row)
     for cells, own in rows.items():
         if "" in cells:
             raise table.error("the cell is empty", own[0], keys[cells.index("")])
-    return {": ".join(map(clean_name, cells)): own for cells, own in rows.items()}
+        by_name[": ".join(map(clean_name, cells))] += own
+    return {name: sorted(own) for name, own in by_name.items()}
 
 
 def _check_times(table: Table, roles: Roles, rows_of: dict[str, list[int]]) -> None:

@@ -231,7 +231,7 @@ def run(job: Job, options: RunOptions, begun: Run | None = None) -> Run:
         stopped_by = rule.verdict(so_far) if so_far else None
         if stopped_by is None:
             latest = so_far
-            batches = _tallies(job, options, so_far.batches if so_far else 0, rule.limit)
+            batches = _tallies(job, options, so_far.batches if so_far else 0, rule)
             with compile_notice(options.progress), closing(batches):
                 while stopped_by is None:
                     batch, tally = next(batches)
@@ -292,12 +292,22 @@ def _meets(convergence: Convergence, cov: float) -> bool:
     return bool(convergence.is_ripe and convergence.events >= MIN_EVENTS and convergence.cov <= cov)
 
 
+def _share_done(convergence: Convergence, cov: float) -> float:
+    """The samples so far, as a share of those that a run to this precision will need."""
+    return min((cov / max(convergence.cov, cov)) ** 2, convergence.events / MIN_EVENTS)
+
+
 class _Rule:
-    """The stopping rule, which also reports how near it is to being met."""
+    """The stopping rule, which also reports how near it is to being met.
+
+    ``foreseen`` is the number of samples at which it expects to be met. That steers only how far
+    ahead the workers run, and never the result.
+    """
 
     def __init__(self, job: Job, options: RunOptions) -> None:
         self._job, self._options = job, options
         self.limit = max(int(options.samples or job.default_limit), job.least_samples)
+        self.foreseen = 0.0 if options.target_cov else math.inf
         self._reported = -math.inf
 
     def verdict(self, so_far: RunningTally) -> str | None:
@@ -309,6 +319,9 @@ class _Rule:
             return "cov"
         if target and not self._options.cov and found.is_negligible and _meets(found, _ROUGH_COV):
             return "negligible"
+        if target:
+            share = _share_done(found, target)
+            self.foreseen = so_far.samples / share if found.is_ripe and share > 0 else math.inf
         if so_far.samples >= self.limit:
             return "samples" if self._options.samples else "limit"
         return None
@@ -320,13 +333,13 @@ class _Rule:
         return (time.monotonic() - self._options.started) / (self._options.time_limit_s or math.inf)
 
     def _progress(self, so_far: RunningTally) -> Progress:
-        cov, events, *_ = self._job.convergence(so_far.tally)
+        found = self._job.convergence(so_far.tally)
         fractions = [so_far.samples / self.limit, self._time_used()]
         if target := self._options.target_cov:
-            fractions.append(min((target / max(cov, target)) ** 2, events / MIN_EVENTS))
+            fractions.append(_share_done(found, target))
         summary = self._job.summary(so_far.tally)
         fraction = min(max(fractions), 1.0)
-        return Progress(so_far.samples, self._job.unit, cov, fraction, summary=summary)
+        return Progress(so_far.samples, self._job.unit, found.cov, fraction, summary=summary)
 
 
 def _run_batch(job: Job, seed: int, batch: Batch) -> Tally:
@@ -334,26 +347,33 @@ def _run_batch(job: Job, seed: int, batch: Batch) -> Tally:
 
 
 def _tallies(
-    job: Job, options: RunOptions, first: int, limit: int
+    job: Job, options: RunOptions, first: int, rule: _Rule
 ) -> Generator[tuple[Batch, Tally], None, None]:
-    """Each batch and its tally in order, with only a few computed ahead."""
+    """Each batch and its tally in order, with only a few computed ahead.
+
+    A batch that has begun has to be waited for, so a round that the rule does not expect to need is
+    begun only once the rounds before it have fallen short, or by a worker that would be idle.
+    """
     seed = options.root_seed
-    batches = islice(
-        batches_of(limit, job.batch_size, job.round_size, job.least_samples), first, None
-    )
+    batches = batches_of(rule.limit, job.batch_size, job.round_size, job.least_samples)
+    submitted = sum(batch.size for batch in islice(batches, first))
     with open_executor(
         workers=options.workers, executor=options.executor, scheduler=options.scheduler
     ) as executor:
         if executor is None:
             yield from ((batch, job.run_batch(seed, batch)) for batch in batches)
             return
-        handle = shared(executor, job)
-        ahead = 2 * worker_count(executor)
+        handle, workers = shared(executor, job), worker_count(executor)
         pending: deque[tuple[Batch, Future[Tally]]] = deque()
+        idle = workers
         try:
             for batch in batches:
+                while pending and idle <= 0 and batch.first == 0 and submitted >= rule.foreseen:
+                    yield _oldest(pending)
+                idle = (idle if pending else workers) - 1
                 pending.append((batch, executor.submit(_run_batch, handle, seed, batch)))
-                if len(pending) > ahead:
+                submitted += batch.size
+                if len(pending) > 2 * workers:
                     yield _oldest(pending)
             while pending:
                 yield _oldest(pending)

@@ -23,6 +23,20 @@ def test_one_seed_gives_one_answer_on_any_workers():
         assert pool.submit(int).result() == 0
 
 
+@pytest.mark.parametrize("cov", [0.2, 0.07, 0.045])
+def test_workers_do_not_run_far_past_the_end(cov):
+    class Counting(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, *arguments):
+            self.submitted += 1
+            return super().submit(*arguments)
+
+    with Counting(2) as pool:
+        done = run(Coin(), RunOptions(seed=1, cov=cov, executor=pool))
+    assert done.batches <= pool.submitted <= done.batches + 2
+
+
 def test_a_drawn_seed_repeats_the_run():
     first = run(Coin(), RunOptions(samples=1234))
     assert (first.stopped_by, first.tally["heads"].count) == ("samples", 1234)

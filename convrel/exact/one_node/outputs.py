@@ -168,12 +168,11 @@ class _Node:
             found[0] = as_given
         return lost_h
 
-    def _chance_out(self, group: UnitGroup, cells: Ints) -> Floats | float:
-        """That of a two-state unit, in some steps of all the scenarios end to end."""
-        course = self._courses.course_of(group.unit)
-        if course < 0:
-            return group.unit.forced_outage_rate
-        return np.asarray(self._courses.chance_at(cells % self._courses.rate.shape[1], 0.5)[course])
+    def _chances_out(self, cells: Ints) -> Floats:
+        """By course, in some steps of all the scenarios end to end."""
+        if not len(self._courses):
+            return np.empty((0, len(cells)))
+        return self._courses.chance_at(cells % self._courses.rate.shape[1], 0.5)
 
     def _one_by_one(self, groups: list[UnitGroup]) -> Floats:
         shape, found = self.system.counted_steps.shape, np.zeros((self.seasons, len(groups)))
@@ -186,6 +185,7 @@ class _Node:
         def is_wanted(group: UnitGroup) -> bool:
             return (id(group.unit), group.maintenance) in places
 
+        chances_out = self._chances_out(np.arange(shape[0] * shape[1]))
         for group, factor, rest in without_each(self.model, shape, least_mw, is_wanted):
             if not is_wanted(group):
                 continue
@@ -193,9 +193,9 @@ class _Node:
                 list(group.unit.chain.available_mw),
                 list(group.unit.chain.probability),
             )
-            if self._courses.course_of(group.unit) >= 0:
-                out = self._chance_out(group, np.arange(shape[0] * shape[1]))
-                levels_mw, chances = [group.unit.capacity_mw], [1 - np.reshape(out, shape)]
+            if (course := self._courses.course_of(group.unit)) >= 0:
+                levels_mw = [group.unit.capacity_mw]
+                chances = [1 - chances_out[course].reshape(shape)]
             for level_mw, chance in zip(levels_mw, chances, strict=True):
                 if level_mw:
                     given = chance * level_mw * factor * self.lost_h(rest, -level_mw * factor)
@@ -213,10 +213,12 @@ class _Node:
         risk = ShiftedRisk(added_mw, np.array([self.lost_with(mw) for mw in added_mw]), hours)
         season = self._season[risk.cells % shape[1]]
         found = np.full((self.seasons, len(groups)), np.nan)
+        chances_out = self._chances_out(risk.cells)
         for place, group in enumerate(groups):
             factor, size_mw = system.capacity_factor(group), group.unit.capacity_mw
             share = 1.0 if factor is None else np.broadcast_to(factor, shape).ravel()[risk.cells]
-            out = self._chance_out(group, risk.cells)
+            course = self._courses.course_of(group.unit)
+            out = group.unit.forced_outage_rate if course < 0 else chances_out[course]
             shift_mw = size_mw * share if group.unit.profile else size_mw
             if not group.unit.states and (up_h := risk.lost_while_up_h(out, shift_mw)) is not None:
                 given_mwh = group.size * size_mw * share * up_h

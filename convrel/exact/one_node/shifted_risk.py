@@ -27,6 +27,10 @@ class ShiftedRisk:
         self._added_mw, self._lost_h = added_mw, lost_h[0, self.cells]
         self._hours = hours.ravel()[self.cells]
         self._quantile = ndtri((lost_h[:, self.cells] / self._hours).clip(1e-300, 1 - 1e-15))
+        self._slopes = {
+            stride: np.diff(self._quantile[::stride], axis=0) / np.diff(added_mw[::stride])[:, None]
+            for stride in (1, 2)
+        }
 
     def lost_while_up_h(self, out: Floats | float, size_mw: Floats | float) -> Floats | None:
         """By cell: the hours lost while a two-state unit is up, by the series of ``outputs``.
@@ -37,8 +41,9 @@ class ShiftedRisk:
             return None
         up_h, power, doubt = self._lost_h.copy(), self._hours, 0.0
         allowed = _TOLERANCE * self._lost_h.sum()
+        odds = out / (1 - out)
         for term in range(1, _MOST_TERMS):
-            power = power * (-out / (1 - out))
+            power = power * -odds
             up_h += (part := power * self._chance(term * size_mw, 1))
             if term <= _CHECKED_TERMS:
                 doubt += abs((power * self._chance(term * size_mw, 2) - part).sum()) / 2
@@ -51,8 +56,7 @@ class ShiftedRisk:
         from scipy.special import ndtr
 
         added_mw, quantile = self._added_mw[::stride], self._quantile[::stride]
-        high = np.searchsorted(added_mw, more_mw).clip(1, len(added_mw) - 1)
-        share = (more_mw - added_mw[high - 1]) / (added_mw[high] - added_mw[high - 1])
+        high = 1 + np.searchsorted(added_mw[1:-1], more_mw)
         cells = np.arange(len(self.cells)) if np.ndim(high) else slice(None)
-        below, above = quantile[high - 1, cells], quantile[high, cells]
-        return np.asarray(ndtr(below + share * (above - below)))
+        slope = self._slopes[stride][high - 1, cells]
+        return np.asarray(ndtr(quantile[high - 1, cells] + (more_mw - added_mw[high - 1]) * slope))

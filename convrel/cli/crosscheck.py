@@ -28,7 +28,8 @@ def command(
     method: Annotated[
         options.Word | None,
         typer.Option(
-            help="The sampler; sequential by default.", autocompletion=options.words_of(SamplerName)
+            help="The sampler; by default sequential, if it can be.",
+            autocompletion=options.words_of(SamplerName),
         ),
     ] = None,
     cross_entropy: Annotated[

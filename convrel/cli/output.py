@@ -33,7 +33,7 @@ _WELL_BEING_KEYS = ("healthy_probability", "marginal_hours", "marginal_frequency
 _FLAGS = {
     "with assumed_mttr_h": "with --assumed-mttr-h",
     "coarser step_mw": "coarser --step-mw",
-    "read_files(units, load)": "--units FILE --load FILE",
+    "read_files(units=..., load=...)": "--units FILE --load FILE",
     "a stepwise run": "convrel's --stepwise",
 }
 

@@ -151,3 +151,12 @@ def test_other_results_for_a_case_with_storage_count_both_errors(stored):
 def test_our_own_table_of_years_is_accepted_as_results(stored):
     years = convrel.distribution(stored, years=3000, seed=5).table("years")
     assert convrel.crosscheck(stored, results=years, seed=1).agrees
+
+
+def test_a_case_without_repair_times_is_checked_by_sampling_states():
+    result = convrel.crosscheck("rts79:derated", seed=1, cov=0.02)
+    assert (result.agrees, result.method) == (True, "non-sequential")
+    areas = convrel.read_case("rts96-areas")
+    areas = replace(areas, units=tuple(replace(own, mttr_h=None) for own in areas.units))
+    theirs = pd.DataFrame({"index": ["lole"], "value": [3.0], "std_error": [0.1]})
+    assert convrel.crosscheck(areas, results=theirs, years=50, seed=1).agrees is False

@@ -125,5 +125,5 @@ def format_of(path: Path) -> FileFormat:
             return file_format
     raise InputError(
         f"{path} is one file, and a case is a folder or a workbook; for loose files use "
-        "read_files(units, load)"
+        "read_files(units=..., load=...)"
     )

@@ -50,14 +50,18 @@ class Checked(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def sampler_for(system: System) -> SamplerName:
+    """The sequential sampler, unless the case lacks repair times and can do without them."""
+    is_in_order = SEQUENTIAL.takes(system) or not NON_SEQUENTIAL.takes(system)
+    return "sequential" if is_in_order else "non-sequential"
+
+
 def against_plain(
     system: System, runs: RunSequence, method: SamplerName | None, cross_entropy: bool | None
 ) -> Checked:
     """The table ``comparison`` has the plain run as its reference, and ``bounds`` the bounds."""
     options, has_history = runs.options, not NON_SEQUENTIAL.takes(system)
-    in_order: SamplerName = (
-        "sequential" if has_history or SEQUENTIAL.takes(system) else "non-sequential"
-    )
+    in_order = sampler_for(system)
     control_variate = False if system.branches or has_history else None
     fast = simulate.simulate(
         system,

@@ -26,7 +26,7 @@ from convrel.results.result import Indices
 from convrel.studies import simulate
 from convrel.studies.cases import Case, system_of
 from convrel.studies.crosscheck.other_results import figures_of
-from convrel.studies.crosscheck.samplers import Checked, against_plain
+from convrel.studies.crosscheck.samplers import Checked, against_plain, sampler_for
 from convrel.studies.crosscheck.verdict import IMPLIED, Row, compared, verdict, z_limit, z_score
 from convrel.studies.distribution import distribution
 
@@ -166,7 +166,7 @@ def _against_exact(
     run = simulate.simulate(
         system,
         **options.keywords(),
-        method=method or ("non-sequential" if is_network else "sequential"),
+        method=method or ("non-sequential" if is_network else sampler_for(system)),
         control_variate=False if is_network else None,
         cross_entropy=cross_entropy,
         years=years,
@@ -274,7 +274,9 @@ class _Simulations:
         options = self._runs.start("assessment", 0.5)
         if years := options.samples:
             options = replace(options, samples=None)
-            found: Assessment = simulate.simulate(self._system, years=years, **options.keywords())
+            found: Assessment = simulate.simulate(
+                self._system, method=sampler_for(self._system), years=years, **options.keywords()
+            )
         else:
             found = assess_by_simulation(self._system, _NO_EXACT, options, bounds=False)
         self.warnings = found.warnings

@@ -18,7 +18,7 @@ _MARGIN_X, _MARGIN_Y = 75, 30
 _LONGEST_NAME = 20
 
 
-class Node(NamedTuple):
+class AreaBox(NamedTuple):
     """An area, at a place on the page."""
 
     x: float
@@ -31,8 +31,8 @@ class Node(NamedTuple):
 class Link(NamedTuple):
     """All that joins two areas."""
 
-    start: Node
-    end: Node
+    start: AreaBox
+    end: AreaBox
     label: str
     width: float
 
@@ -42,7 +42,7 @@ class Diagram(NamedTuple):
 
     width: int
     height: int
-    nodes: list[Node]
+    nodes: list[AreaBox]
     links: list[Link]
 
 
@@ -61,7 +61,7 @@ def diagram_of(system: System, result: Result) -> Diagram | None:
         angle = 2 * math.pi * number / len(order) - (math.pi / 2 if len(order) == 2 else 0)
         own = hours.get(name)
         share = 0 if own is None or own.bound else (own.value or 0) / most_h
-        nodes[name] = Node(
+        nodes[name] = AreaBox(
             round(width / 2 + (width / 2 - _MARGIN_X) * math.sin(angle), 1),
             round(height / 2 - (height / 2 - _MARGIN_Y) * math.cos(angle), 1),
             name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…",

@@ -67,7 +67,7 @@ _SUFFIXES = {
 }
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """Text for the page. ``more`` rows are not shown."""
 
     headers: list[str]
@@ -87,7 +87,7 @@ def _with_commas(text: str) -> str:
     return re.sub(r"(?<![\d.])\d{4,}", lambda number: f"{int(number[0]):,}", text)
 
 
-def table_of(frame: pd.DataFrame, system: System, *, rounded: bool = False) -> Table:
+def table_of(frame: pd.DataFrame, system: System, *, rounded: bool = False) -> PageTable:
     """The first rows of any table."""
     per = "yr" if system.timeline.is_annual else "period"
     shown = as_shown(frame[:_MOST_ROWS], is_sampled=rounded)
@@ -95,10 +95,10 @@ def table_of(frame: pd.DataFrame, system: System, *, rounded: bool = False) -> T
         shown[name] = [_WORDS.get(key, key).partition(",")[0] for key in shown[name]]
     rows = [list(map(_cell, row)) for row in shown.itertuples(index=False)]
     headers = [_header(str(name)).replace("{per}", per) for name in shown.columns]
-    return Table(headers, rows, len(frame) - len(rows))
+    return PageTable(headers, rows, len(frame) - len(rows))
 
 
-def own_table(result: Result, name: str, system: System) -> Table:
+def own_table(result: Result, name: str, system: System) -> PageTable:
     """One of a result's tables. A distribution's are too wide for a page with their errors."""
     frame = result.tables[name]
     if result.kind == "distribution":
@@ -130,7 +130,7 @@ def has_index(indices: Indices, key: str) -> bool:
     return key in indices and indices[key].value is not None
 
 
-def side_by_side(scopes: Sequence[tuple[str, Indices]]) -> Table:
+def side_by_side(scopes: Sequence[tuple[str, Indices]]) -> PageTable:
     """The main indices of some cases, areas or buses."""
     units = {
         key: indices[key].unit
@@ -146,7 +146,7 @@ def side_by_side(scopes: Sequence[tuple[str, Indices]]) -> Table:
     if any(doubts := [doubt_of(indices) for _, indices in scopes]):
         headers.append("Doubt")
         rows = [[*row, doubt] for row, doubt in zip(rows, doubts, strict=True)]
-    return Table(headers, rows[:_MOST_ROWS], max(len(rows) - _MOST_ROWS, 0))
+    return PageTable(headers, rows[:_MOST_ROWS], max(len(rows) - _MOST_ROWS, 0))
 
 
 def _with_bracket(estimate: Estimate) -> str:
@@ -154,7 +154,7 @@ def _with_bracket(estimate: Estimate) -> str:
     return f"{text} ({bracket_text(estimate)})" if estimate.bracket else text
 
 
-def riskiest_steps(system: System, result: Assessment) -> Table:
+def riskiest_steps(system: System, result: Assessment) -> PageTable:
     """The margin is the capacity of the units before forced outages, less net load."""
     steps = result.hourly.nlargest(_RISKIEST_STEPS, "lolp")
     rows = steps["step"].to_numpy() - 1
@@ -173,7 +173,7 @@ def riskiest_steps(system: System, result: Assessment) -> Table:
     return table_of(frame, system, rounded=is_sampled(result))
 
 
-def described(rows: Sequence[Any], system: System) -> Table:
+def described(rows: Sequence[Any], system: System) -> PageTable:
     """The fields that some record sets. An override is named, since it has no one value."""
     columns = {}
     for field in fields(rows[0]):
@@ -186,7 +186,7 @@ def described(rows: Sequence[Any], system: System) -> Table:
     return table_of(pd.DataFrame(columns).dropna(axis=1, how="all"), system)
 
 
-def changing_rates(system: System) -> Table:
+def changing_rates(system: System) -> PageTable:
     """A row for each outage rate that changes, with the components that follow it."""
     followers = defaultdict(list)
     for row in (row for table in FAILING_TABLES for row in getattr(system, table)):

@@ -144,15 +144,17 @@ class Shiftables(Struct):
         have_all_bid = True
         for index in self.order[::-1]:
             owed_mw = self.due_mw[index] if self.is_due[index] else self.debt_mwh[index] / hours
-            bid_mw = min(self._limit(_PAYBACK, index), owed_mw * self._limit(_PAID, index))
+            max_payback_mw = min(self._limit(_PAYBACK, index), owed_mw * self._limit(_PAID, index))
             if (
-                bid_mw <= NOTHING_MW
+                max_payback_mw <= NOTHING_MW
                 or self.rate_mw[index] > 0
                 or not self._in_service(state, index)
             ):
                 continue
             if transfer.may_move(TAKE, self.site[index]):
-                offers.add(self.first_owner + index, self.site[index], bid_mw, math.inf, 1.0)
+                offers.add(
+                    self.first_owner + index, self.site[index], max_payback_mw, math.inf, 1.0
+                )
             else:
                 have_all_bid = False
         return have_all_bid

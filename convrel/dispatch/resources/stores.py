@@ -198,14 +198,14 @@ class Stores(Struct):
         per_hour, have_all_bid, is_level = 1 / hours, True, self.is_level
         for store in self.order[::-1]:
             room_mw = (self.energy_mwh[store] - self.stored_mwh[store]) * per_hour
-            bid_mw = (room_mw - self.inflow_mw[store]) * self.drawn_per_stored[store]
-            bid_mw = min(self.charge_mw[store], bid_mw) * self.in_service[store]
-            if bid_mw <= NOTHING_MW or self.rate_mw[store] > NOTHING_MW:
+            max_charge_mw = (room_mw - self.inflow_mw[store]) * self.drawn_per_stored[store]
+            max_charge_mw = min(self.charge_mw[store], max_charge_mw) * self.in_service[store]
+            if max_charge_mw <= NOTHING_MW or self.rate_mw[store] > NOTHING_MW:
                 continue
             if transfer.may_move(TAKE, self.site[store]):
                 start = self.time_to_go_h[store] if is_level else math.inf
                 slope = self.power_mw[store] * per_hour * self.drawn_per_stored[store]
-                offers.add(store, self.site[store], bid_mw, start, slope)
+                offers.add(store, self.site[store], max_charge_mw, start, slope)
             else:
                 have_all_bid = False
         return have_all_bid

@@ -1,6 +1,7 @@
-"""A job with a known answer, in a module that worker processes can import."""
+"""A job with a known answer, which worker processes can import, and a pool that counts tasks."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +41,14 @@ class Coin:
 
     def summary(self, tally):
         return f"{tally['heads'].count} tossed"
+
+
+class CountingPool(ThreadPoolExecutor):
+    tasks = 0
+
+    def submit(self, *arguments):
+        self.tasks += 1
+        return super().submit(*arguments)
 
 
 def outcome(run):

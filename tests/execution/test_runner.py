@@ -6,7 +6,7 @@ import pytest
 
 from convrel import InputError
 from convrel.execution.runner import MIN_EVENTS, RunOptions, compile_notice, run
-from tests.jobs import Coin, outcome
+from tests.jobs import Coin, CountingPool, outcome
 from tests.statistical import assert_near
 
 
@@ -25,16 +25,9 @@ def test_one_seed_gives_one_answer_on_any_workers():
 
 @pytest.mark.parametrize("cov", [0.2, 0.07, 0.045])
 def test_workers_do_not_run_far_past_the_end(cov):
-    class Counting(ThreadPoolExecutor):
-        submitted = 0
-
-        def submit(self, *arguments):
-            self.submitted += 1
-            return super().submit(*arguments)
-
-    with Counting(2) as pool:
+    with CountingPool(2) as pool:
         done = run(Coin(), RunOptions(seed=1, cov=cov, executor=pool))
-    assert done.batches <= pool.submitted <= done.batches + 2
+    assert done.batches <= pool.tasks <= done.batches + 2
 
 
 def test_a_drawn_seed_repeats_the_run():

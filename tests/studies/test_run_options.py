@@ -3,7 +3,6 @@
 import inspect
 import json
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -16,6 +15,7 @@ from convrel import InputError, Store
 from convrel.engines.simulation import fallback
 from convrel.execution import runner
 from convrel.execution.keywords import RunKeywords
+from tests.jobs import CountingPool
 from tests.systems import system, unit
 
 PLAIN = system([unit(10, count=3)], np.linspace(12, 28, 60), name="plain")
@@ -98,14 +98,7 @@ def test_an_exact_case_accepts_the_options_and_still_checks_them(tmp_path):
 @pytest.mark.thinned
 @each_study
 def test_the_work_goes_to_the_executor_and_gives_the_same_answer(study):
-    class Counting(ThreadPoolExecutor):
-        tasks = 0
-
-        def submit(self, *arguments):
-            self.tasks += 1
-            return super().submit(*arguments)
-
-    with Counting(2) as pool:
+    with CountingPool(2) as pool:
         found = study(seed=1, cov=0.02, executor=pool)
     assert pool.tasks
     assert found.to_dict() == study(seed=1, cov=0.02, workers=1).to_dict()

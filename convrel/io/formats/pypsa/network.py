@@ -106,11 +106,10 @@ class ActiveNetwork:
             is_free = frame[f"{size}_extendable"]
             if self._is_solved:
                 frame = frame.assign(size=frame[size].mask(is_free, frame[f"{size}_opt"]))
+                which = "The optimised"
             else:
                 frame = frame.assign(size=frame[size])
-            which = (
-                "The optimised" if self._is_solved else "The network is not solved, so the given"
-            )
+                which = "The network is not solved, so the given"
             for name in frame.index[is_free]:
                 self.note(f"{which} capacities are used for", name)
             frame = frame[frame["size"] > LEAST_MW]

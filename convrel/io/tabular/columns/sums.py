@@ -9,7 +9,6 @@ import numpy as np
 from convrel.io.tabular.columns.headers import (
     TOTAL,
     is_load_header,
-    is_year,
     key_of,
     unit_in,
     words_of,
@@ -65,7 +64,7 @@ def is_counter(table: Table, column: int) -> bool:
     steps = np.diff(values)
     if not steps.any():
         is_odd_load = table.source.table == "load" and values[0] % 50 != 0
-        return is_year(f"{values[0]:g}") and (is_odd_load or key_of(header) in _YEAR_HEADERS)
+        return 1950 < values[0] < 2100 and (is_odd_load or key_of(header) in _YEAR_HEADERS)
     if len(cells) >= _LEAST_COUNTER_ROWS and _tells_time(values, steps):
         return True
     restarts = (steps < 0) & (values[1:] == values.min()) & (values.min() <= 1)
